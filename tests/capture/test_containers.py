@@ -29,6 +29,7 @@ from tests.capture.built import (
 from tests.capture.wrappings import h, ppp, snap, typed
 from tracekit.capture import read_flows
 from tracekit.capture.containers import CONTAINERS
+from tracekit.capture.streams import BlockFile
 from tracekit.errors import InputError, TracekitWarning
 
 FRAMES = built.conversations(seed=1)
@@ -62,7 +63,9 @@ def test_frames_do_not_depend_on_where_blocks_end(name):
     (container,) = (kind for kind in CONTAINERS if kind.recognizes(content))
 
     def frames(size):
-        batches = container().frames(content[at : at + size] for at in range(0, len(content), size))
+        batches = container().frames(
+            BlockFile(content[at : at + size] for at in range(0, len(content), size))
+        )
         return [
             (time_ns, bytes(data[at : at + kept]))
             for data, found in batches

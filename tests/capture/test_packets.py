@@ -1,5 +1,6 @@
 """What is read from the IP and transport headers."""
 
+import io
 import struct
 
 import dpkt
@@ -135,7 +136,7 @@ def by_tracekit(packet):
 def test_the_compiled_decoder_agrees_with_dpkt(name, reference):
     random, (link, wrap) = np.random.default_rng(list(name.encode())), LINKS[name]
     frames = [wrap(random_packet(random)) for _ in range(400)]
-    (batch,) = Pcap().frames([pcap(frames, link)])
+    (batch,) = Pcap().frames(io.BytesIO(pcap(frames, link)))
     assert [by_tracekit(packet) for packet in decode(batch)] == [
         by_dpkt(reference(frame)) for frame in frames
     ]

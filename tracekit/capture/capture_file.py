@@ -7,13 +7,13 @@ from itertools import chain, islice
 import numpy as np
 
 from tracekit.capture import reading
-from tracekit.capture.ahead import ahead
 from tracekit.capture.batches import Frames
 from tracekit.capture.containers import Container, Cut, Damage
 from tracekit.capture.decoding.decode import Decapsulator, decode
 from tracekit.capture.decoding.sieve import Sieve
 from tracekit.capture.inputs import HEAD_BYTES, Input
 from tracekit.capture.selection import Selection
+from tracekit.capture.streams import BlockFile
 from tracekit.described import count
 from tracekit.progress import Advance
 
@@ -36,7 +36,7 @@ class CaptureFile:
         sieve = Sieve(selection, window, self.first_ns or 0, self.tally)
         to_packets = Decapsulator().decode if selection.decapsulate else decode
         reported = 0
-        for frames in self._begun or self._frames(ahead(self.source.blocks())):
+        for frames in self._begun or self._frames():
             yield sieve.keep(to_packets(frames), frames.rows)
             position = self.source.position
             advance(position - reported)
@@ -51,17 +51,18 @@ class CaptureFile:
         first: list[Frames] = []
         if self.source.path:
             with suppress(Damage):  # The read itself will report it.
-                first += islice(self._container().frames(self.source.blocks(HEAD_BYTES)), 1)
+                first += islice(self._container().frames(BlockFile(self.source.blocks(HEAD_BYTES))), 1)
         else:
-            frames = self._frames(ahead(self.source.blocks()))
+            frames = self._frames()
             first += islice(frames, 1)
             self._begun = chain(first, frames)
         return int(first[0].rows["time_ns"][0]) if first else None
 
-    def _frames(self, blocks: Iterable[bytes]) -> Iterator[Frames]:
+    def _frames(self) -> Iterator[Frames]:
         container = self._container()
         try:
-            yield from container.frames(blocks)
+            with self.source.open() as file:
+                yield from container.frames(file)
             cause = self.source.damage
         except Cut as cut:
             cause = self.source.damage or str(cut)

@@ -75,16 +75,20 @@ COMPRESSIONS = (
     Compression("xz", (b"\xfd7zXZ\0",), lambda: lzma.LZMADecompressor(memlimit=_MOST_MEMORY)),
     Compression("zstd", (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"), _Zstd),  # pzstd begins with a note.
 )
+MAGIC_BYTES = max(len(magic) for compression in COMPRESSIONS for magic in compression.magic)
+
+
+def compression_of(head: bytes) -> Compression | None:
+    """How a stream that begins with ``head``, of MAGIC_BYTES or more, is compressed."""
+    return next((compression for compression in COMPRESSIONS if head.startswith(compression.magic)), None)
 
 
 def decompressed(blocks: Iterator[bytes], block_size: int) -> Iterator[bytes]:
     """The content of a stream that may be compressed, in blocks of up to about ``block_size``."""
     first = next(blocks, b"")
     blocks = filter(None, chain([first], blocks))
-    for compression in COMPRESSIONS:
-        if first.startswith(compression.magic):
-            return _members(blocks, compression, block_size)
-    return blocks
+    compression = compression_of(first)
+    return _members(blocks, compression, block_size) if compression else blocks
 
 
 def _members(blocks: Iterator[bytes], compression: Compression, block_size: int) -> Iterator[bytes]:

@@ -1,23 +1,18 @@
 """A file, a pipe or a file object as a stream of decompressed bytes."""
 
-import bz2
-import gzip
 import io
-import lzma
 import os
 import sys
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
 from tracekit.capture.ahead import ahead
-from tracekit.capture.compression import DamagedStream, decompressed
+from tracekit.capture.compression import MAGIC_BYTES, DamagedStream, compression_of, decompressed
+from tracekit.capture.streams import BLOCK_BYTES, BlockFile, PlainFile, file_blocks, stream_blocks
 from tracekit.errors import InputError
 
-BLOCK_BYTES = 2**21
 HEAD_BYTES = 2**16
 
 
@@ -32,7 +27,9 @@ class Input:
         """How much of ``size`` has been read."""
         self.damage: str | None = None
         """Why the compressed data ended early, if it did."""
-        self._once = None if stream is None else self._content(_fill(stream, BLOCK_BYTES), BLOCK_BYTES)
+        self._once = (
+            None if stream is None else self._content(stream_blocks(stream, BLOCK_BYTES), BLOCK_BYTES)
+        )
 
     @classmethod
     def of(cls, given: Any) -> "Input":
@@ -55,7 +52,7 @@ class Input:
         if path.is_file():
             return cls(str(given), path=path.absolute())
         pipe = cls(str(given))
-        pipe._once = pipe._content(_file_blocks(path, BLOCK_BYTES), BLOCK_BYTES)
+        pipe._once = pipe._content(file_blocks(path, BLOCK_BYTES), BLOCK_BYTES)
         return pipe
 
     def head(self) -> bytes:
@@ -72,13 +69,14 @@ class Input:
         if self.path is None:
             assert self._once is not None
             return self._once
-        return self._content(_file_blocks(self.path, size), size)
+        return self._content(file_blocks(self.path, size), size)
 
-    @contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
-        """The content as a file object."""
-        with io.BufferedReader(_BlockFile(ahead(self.blocks()))) as stream:
-            yield stream
+    def open(self) -> io.RawIOBase:
+        """The content as an unbuffered file. A thread decompresses it, or waits on its pipe, in advance."""
+        if self.path is None or compression_of(next(file_blocks(self.path, MAGIC_BYTES))):
+            return BlockFile(ahead(self.blocks()))
+        self.position = 0
+        return PlainFile(self.path, self._advance)
 
     def _content(self, stored: Iterator[bytes], size: int) -> Iterator[bytes]:
         self.position, self.damage = 0, None
@@ -88,53 +86,8 @@ class Input:
             self.damage = str(error)
 
     def _note_position(self, block: bytes) -> bytes:
-        self.position += len(block)
+        self._advance(len(block))
         return block
 
-
-def _file_blocks(path: Path, size: int) -> Iterator[bytes]:
-    try:
-        with path.open("rb", buffering=0) as file:
-            yield from _fill(file, size)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the file and its permissions."
-        ) from None
-
-
-def _fill(stream: Any, size: int) -> Iterator[bytes]:
-    """Blocks of ``size`` bytes, although a pipe gives less at a time."""
-    if isinstance(stream, io.TextIOBase):
-        raise InputError(f"{getattr(stream, 'name', 'The file object')}: is open as text. Open it with 'rb'.")
-    # At a cut in a file object that decompresses, read() would lose what it has gathered.
-    read = stream.read1 if isinstance(stream, gzip.GzipFile | bz2.BZ2File | lzma.LZMAFile) else stream.read
-    pieces, missing = [], size
-    try:
-        while piece := read(missing):
-            pieces.append(piece)
-            missing -= len(piece)
-            if missing <= 0:
-                yield b"".join(pieces)
-                pieces, missing = [], size
-    except EOFError:
-        yield b"".join(pieces)
-        raise DamagedStream("the compressed data is cut short") from None
-    except (gzip.BadGzipFile, zlib.error, lzma.LZMAError):
-        yield b"".join(pieces)
-        raise DamagedStream("the compressed data is damaged") from None
-    yield b"".join(pieces)
-
-
-class _BlockFile(io.RawIOBase):
-    def __init__(self, blocks: Iterator[bytes]) -> None:
-        self._blocks = filter(None, blocks)
-        self._rest = memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._rest = self._rest or memoryview(next(self._blocks, b""))
-        size = min(len(buffer), len(self._rest))
-        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
-        return size
+    def _advance(self, size: int) -> None:
+        self.position += size

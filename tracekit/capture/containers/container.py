@@ -1,11 +1,13 @@
 """What every container format provides, and the loop that feeds it a stream."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from io import RawIOBase
 
 import numpy as np
 
 from tracekit.capture.batches import FRAME, Frames
+from tracekit.capture.streams import BLOCK_BYTES
 
 MAX_RECORD_BYTES = 2**24
 """A longer record is taken as damage, so a wrong length never costs more memory than this."""
@@ -47,13 +49,20 @@ class Container(ABC):
         :class:`Damage` only about the record at ``at``.
         """
 
-    def frames(self, blocks: Iterable[bytes]) -> Iterator[Frames]:
-        """Batches of frames, none empty. :class:`Damage` is raised after the last whole frame."""
-        rest = b""
-        for block in blocks:
-            content = rest + block
-            data = np.frombuffer(content, np.uint8)
-            rows = np.empty(len(data) // _SMALLEST_RECORD, FRAME)
+    def frames(self, file: RawIOBase) -> Iterator[Frames]:
+        """Batches of frames, none empty. :class:`Damage` is raised after the last whole frame.
+
+        Each batch is overwritten by the next.
+        """
+        buffer, rest = memoryview(b""), b""
+        while True:
+            if len(buffer) < len(rest) + BLOCK_BYTES:
+                buffer = np.empty(2 * (len(rest) + BLOCK_BYTES), np.uint8).data
+                rows = np.empty(len(buffer) // _SMALLEST_RECORD, FRAME)
+            buffer[: len(rest)] = rest
+            if not (size := file.readinto(buffer[len(rest) : len(rest) + BLOCK_BYTES])):
+                break
+            data = np.frombuffer(buffer.toreadonly(), np.uint8, len(rest) + size)
             filled, at, damage = self._scan_all(data, rows)
             self.offset += at
             if filled:
@@ -61,7 +70,7 @@ class Container(ABC):
                 yield Frames(data, rows[:filled])
             if damage:
                 raise damage
-            rest = content[at:]
+            rest = data[at:].tobytes()
         if rest:
             raise Cut("the file ends inside a record")
 

@@ -1,5 +1,6 @@
 """Files of flow records to one flow table."""
 
+import io
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -64,7 +65,7 @@ def _read_all(sources: Sequence[Input | FlowTable], tally: Tally) -> list[list[F
 
 def _read_file(source: Input, tally: Tally, advance: progress.Advance) -> FlowTable | Log:
     name = source.name
-    with source.open() as stream:
+    with io.BufferedReader(source.open()) as stream:
         head = stream.read(HEAD_BYTES)
         if head.startswith(_NFCAPD):
             raise InputError(f"{name}: is in nfdump's binary format. Convert it with nfdump -r FILE -o csv.")
