@@ -32,6 +32,9 @@ def part(function: Function) -> Function:
 wide: Any = np.int64
 """Makes a narrow or unsigned field a signed 64-bit number, so that each part is compiled for one type."""
 
+unsigned: Any = np.uint64
+"""Makes an index that is spared the test for counting from the end."""
+
 leading_zeros: Any = numbers.leading_zeros
 trailing_zeros: Any = numbers.trailing_zeros
 

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from tracekit.capture.kernels import part, wide
+from tracekit.capture.kernels import part, unsigned, wide
 
 
 @part
 def u8(data: np.ndarray, at: int) -> int:
-    # An unsigned index spares the test for counting from the end.
-    return wide(data[np.uint64(at)])
+    return wide(data[unsigned(at)])
 
 
 @part

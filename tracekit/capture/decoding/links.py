@@ -23,6 +23,8 @@ _NETLINK_DEVICE, _RADIOTAP_DEVICE = 824, 803
 @part
 def find_ip(data: np.ndarray, layer: int, at: int, end: int, packet: Any) -> tuple[int, int]:
     """IP4 or IP6 and its place; or why there is none; or a layer that has no step here, and its place."""
+    if layer == ETHERNET:  # Most frames need only this step, and are spared the search for it.
+        layer, at = _ethernet(data, at, end)
     while layer >= 0 and layer != IP4 and layer != IP6:
         if at >= end:
             return SHORT, at

@@ -8,7 +8,7 @@ import numpy as np
 from tracekit.capture import layers, reading
 from tracekit.capture.batches import AGGREGATE, COUNTED, DECLINED, IPV4, REST_OF_TUNNELLED, TUNNEL
 from tracekit.capture.decoding import declined
-from tracekit.capture.kernels import loop, part, wide
+from tracekit.capture.kernels import loop, part, unsigned, wide
 from tracekit.capture.selection import Network, Selection
 
 _OUTSIDE_WINDOW, _OTHER_ADDRESS, _OTHER_PROTOCOL = range(REST_OF_TUNNELLED + 1, REST_OF_TUNNELLED + 4)
@@ -90,7 +90,7 @@ def _sift(
     totals: np.ndarray,
 ) -> int:
     """Fills in ``outcomes``, and the packets and bytes of each in ``totals``. Gives the clock."""
-    kept = 0
+    kept = kept_bytes = 0
     for row in range(len(packets)):
         packet = packets[row]
         outcome = wide(packet.outcome)
@@ -102,8 +102,6 @@ def _sift(
             elif not protocols[packet.protocol]:
                 outcome = _OTHER_PROTOCOL
         outcomes[row] = outcome
-        totals[outcome, 0] += 1
-        totals[outcome, 1] += packet.bytes
         if packet.marks & TUNNEL and outcome in (COUNTED, _OTHER_PROTOCOL):
             totals[_TUNNELLED, 1] += packet.bytes
         if packet.marks & AGGREGATE:
@@ -111,8 +109,12 @@ def _sift(
         if outcome == COUNTED:
             clock_ns = packet.clock_ns = max(clock_ns, packet.time_ns)
             if kept < row:
-                packets[kept] = packet
-            kept += 1
+                packets[unsigned(kept)] = packet
+            kept, kept_bytes = kept + 1, kept_bytes + packet.bytes
+        else:
+            totals[outcome, 0] += 1
+            totals[outcome, 1] += packet.bytes
+    totals[COUNTED, 0], totals[COUNTED, 1] = kept, kept_bytes
     return clock_ns
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tracekit.capture.kernels import loop
+from tracekit.capture.kernels import loop, unsigned
 from tracekit.flowtable import SERIES_STEP_S
 
 MAX_STEPS = 2**25
@@ -70,11 +70,14 @@ class Series:
 @loop
 def _sum_runs(packets: np.ndarray, origin_ns: int, steps: np.ndarray, sizes: np.ndarray) -> int:
     """Sum each run of packets that fall in the same step, and give the number of runs."""
-    runs = 0
-    for packet in packets:
-        step = 2 * (packet.time_ns - origin_ns) // _TWO_STEPS_NS
-        if runs == 0 or step != steps[runs - 1]:
-            steps[runs], sizes[runs] = step, 0.0
-            runs += 1
-        sizes[runs - 1] += packet.bytes
-    return runs
+    run, size, begins_ns, ends_ns = -1, 0, 0, 0
+    for row in range(len(packets)):
+        since_ns = packets[row].time_ns - origin_ns
+        if not begins_ns <= 2 * since_ns < ends_ns:
+            run, size = run + 1, 0
+            steps[run] = 2 * since_ns // _TWO_STEPS_NS
+            begins_ns = steps[run] * _TWO_STEPS_NS
+            ends_ns = begins_ns + _TWO_STEPS_NS
+        size += packets[row].bytes
+        sizes[unsigned(run)] = size
+    return run + 1

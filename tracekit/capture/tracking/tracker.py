@@ -6,10 +6,11 @@ import numpy as np
 
 from tracekit.capture.batches import REPLY
 from tracekit.capture.hashing import mix
-from tracekit.capture.kernels import loop, part, prefetch, wide
-from tracekit.capture.tracking import bunching
+from tracekit.capture.kernels import loop, part, prefetch, unsigned, wide
+from tracekit.capture.tracking.bunching import CLOSED_BIN, Bunching
 from tracekit.capture.tracking.connections import DST_OPENED, UNKNOWN, is_new, note_flags
-from tracekit.flowtable import PACING_LEVELS, PACING_UNIT_NS
+from tracekit.capture.tracking.room import with_room
+from tracekit.flowtable import PACING_UNIT_NS
 
 FLOW = np.dtype(
     [
@@ -20,25 +21,22 @@ FLOW = np.dtype(
         ("protocol", "u1"),
         ("opener", "u1"),
         ("seen", "u1"),  # Which of FIN, RST, SYN and SYN-ACK.
+        ("state", "i8"),  # Its number in Bunching; -1 while all its bytes are in one bin.
+        *[(name, "i8") for name in ("start_ns", "end_ns", "bin", "bin_bytes")],
+        *[(name, "i8") for name in ("bytes_forward", "bytes_reverse", "packets_forward", "packets_reverse")],
         ("syn_serial", "u4"),
         ("answer_serial", "u4"),
-        ("levels", "i4"),  # Its row of pacing state; -1 while all its bytes are in one bin.
-        ("waiting", "i4"),  # A bit for each level at which a first half waits for its second.
-        *[(name, "i8") for name in ("start_ns", "end_ns", "bin")],
-        ("bin_bytes", "f8"),
-        ("squares", "f8"),
-        *[(name, "i8") for name in ("bytes_forward", "bytes_reverse", "packets_forward", "packets_reverse")],
     ],
     align=True,
 )
 
-_GROWN_IN_PLACE_BYTES = 2**27
-_ROW = 0xFFFFFFFF
-_LEAD = 12
-"""By how many packets each fetch from memory runs ahead of its use."""
+End = tuple[int, int, int]
+"""The two halves of an address, and a port."""
 
-_CACHE_LINE = 64
-_FLOW_BYTES, _LEVELS_BYTES = FLOW.itemsize, PACING_LEVELS * bunching.LEVEL.itemsize
+_FLOW_BYTES = FLOW.itemsize
+_ROW = 0xFFFFFFFF
+_LEAD = 16
+"""By how many packets each fetch from memory runs ahead of the next step."""
 
 
 class Tracked(NamedTuple):
@@ -54,51 +52,39 @@ class Tracker:
     def __init__(self, idle_timeout_ns: int) -> None:
         self._idle_timeout_ns = idle_timeout_ns
         self._flows = np.zeros(0, FLOW)
-        self._levels = np.zeros((0, PACING_LEVELS), bunching.LEVEL)
-        self._used_flows = self._used_levels = 0
+        self._bunching = Bunching()
+        self._used_flows = self._used_states = 0
         # Open addressing. A slot holds 31 bits of the hash above the row, plus 1, of that key's latest flow.
         self._slots = np.zeros(1, np.int64)
 
     def add(self, packets: np.ndarray) -> None:
         """Count each PACKET row in its flow."""
         most_flows = self._used_flows + len(packets)
-        self._flows = _with_room(self._flows, most_flows)
-        self._levels = _with_room(self._levels, self._used_levels + len(packets))
+        self._flows = with_room(self._flows, most_flows)
         if len(self._slots) < 2 * most_flows:
             slots = np.zeros(1 << (3 * most_flows).bit_length(), np.int64)
             _move_slots(self._slots, slots)
             self._slots = slots
-        self._used_flows, self._used_levels = _track(
+        codes, closed = np.zeros(len(packets) + 2 * _LEAD, np.int64), np.empty(len(packets), CLOSED_BIN)
+        _hash_all(packets, codes)
+        self._used_flows, self._used_states, bins = _track(
             packets,
-            np.empty(len(packets), np.int64),
+            codes,
             self._slots,
             self._flows,
             self._used_flows,
-            self._levels,
-            self._used_levels,
+            self._used_states,
+            closed,
             self._idle_timeout_ns,
         )
+        self._bunching.add(closed[:bins], self._used_states)
 
     def finish(self) -> Tracked:
         """The flows. The tracker is of no use afterwards."""
         flows = self._flows[: self._used_flows]
-        pacing = np.full((len(flows), PACING_LEVELS), 255, np.uint8)
-        bunching.measure(flows, self._levels, pacing)
-        del self._flows, self._levels, self._slots
+        pacing = self._bunching.finish(flows)
+        del self._flows, self._bunching, self._slots
         return Tracked(flows, pacing)
-
-
-def _with_room(array: np.ndarray, rows: int) -> np.ndarray:
-    """``array``, followed by zeros up to at least ``rows``."""
-    if rows <= len(array):
-        return array
-    if array.nbytes > _GROWN_IN_PLACE_BYTES:  # The system moves the block, so it is never held twice.
-        array.resize((rows + rows // 8, *array.shape[1:]), refcheck=False)
-        return array
-    # A new array is quicker: it gets huge pages, and those that are never touched cost nothing.
-    grown = np.zeros((3 * rows, *array.shape[1:]), array.dtype)
-    grown[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
-    return grown
 
 
 @loop
@@ -113,48 +99,56 @@ def _move_slots(old: np.ndarray, new: np.ndarray) -> None:
 
 
 @loop
+def _hash_all(packets: np.ndarray, codes: np.ndarray) -> None:
+    for index in range(len(packets)):
+        codes[index] = _hash(packets[index])
+
+
+@loop
 def _track(
     packets: np.ndarray,
     codes: np.ndarray,
     slots: np.ndarray,
     flows: np.ndarray,
     used_flows: int,
-    levels: np.ndarray,
-    used_levels: int,
+    used_states: int,
+    closed: np.ndarray,
     idle_timeout_ns: int,
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
+    """Gives the numbers of flows and of states now in use, and of the bins that were ``closed``."""
+    bins = 0
     for index in range(len(packets)):
-        codes[index] = _hash(packets[index])
-    for index in range(len(packets)):
-        if index + 3 * _LEAD < len(packets):
-            _look_ahead(codes, index, slots, flows, levels)
+        _look_ahead(codes, index, slots, flows)
         packet, code = packets[index], codes[index]
         slot, reverse = _find(slots, flows, packet, code)
         row = (slots[slot] & _ROW) - 1
-        if row < 0 or is_new(flows[row], packet, reverse, idle_timeout_ns):
+        if row < 0 or is_new(flows[unsigned(row)], packet, reverse, idle_timeout_ns):
             row, reverse = used_flows, False
             used_flows += 1
             slots[slot] = code << 32 | used_flows
-            _begin(flows[row], packet)
-        _count(flows[row], packet, reverse)
-        note_flags(flows[row], packet, reverse)
-        used_levels = _pace(flows[row], packet, levels, used_levels)
-    return used_flows, used_levels
+            _begin(flows[unsigned(row)], packet)
+        flow = flows[unsigned(row)]
+        _count(flow, packet, reverse)
+        note_flags(flow, packet, reverse)
+        moved = _bin(flow, packet, closed[unsigned(bins)])
+        fresh = moved & (flow.state < 0)
+        flow.state += fresh * (used_states + 1)
+        closed[unsigned(bins)].state = flow.state
+        bins, used_states = bins + moved, used_states + fresh
+    return used_flows, used_states, bins
 
 
 @part
-def _look_ahead(
-    codes: np.ndarray, index: int, slots: np.ndarray, flows: np.ndarray, levels: np.ndarray
-) -> None:
-    """Fetch the slot, then the flow, then the pacing state of coming packets, while this one is counted."""
+def _look_ahead(codes: np.ndarray, index: int, slots: np.ndarray, flows: np.ndarray) -> None:
+    """Fetch the slot of one coming packet and the flow of another, while this one is counted."""
     mask = len(slots) - 1
-    prefetch(slots, 8 * (codes[index + 3 * _LEAD] & mask))
-    row = (slots[codes[index + 2 * _LEAD] & mask] & _ROW) - 1
-    for byte in range(0, _FLOW_BYTES + 1, _CACHE_LINE):
+    prefetch(slots, 8 * (codes[unsigned(index + 2 * _LEAD)] & mask))
+    code = codes[unsigned(index + _LEAD)]
+    displaced = slots[unsigned(code & mask)] >> 32 != code
+    entry = slots[unsigned(code + displaced & mask)]
+    row = ((entry & _ROW) - 1) * (entry >> 32 == code)
+    for byte in (0, _FLOW_BYTES // 2, _FLOW_BYTES - 1):  # Every cache line that it lies in.
         prefetch(flows, row * _FLOW_BYTES + byte)
-    row = max(0, (slots[codes[index + _LEAD] & mask] & _ROW) - 1)
-    for byte in range(0, _LEVELS_BYTES, _CACHE_LINE):
-        prefetch(levels, flows[row].levels * _LEVELS_BYTES + byte)
 
 
 @part
@@ -169,19 +163,33 @@ def _hash(packet: Any) -> int:
 def _find(slots: np.ndarray, flows: np.ndarray, packet: Any, code: int) -> tuple[int, bool]:
     """The slot of the packet's key, or the empty one where it belongs, and whether it runs in reverse."""
     mask = len(slots) - 1
-    slot = code & mask
+    slot = unsigned(code & mask)
     while slots[slot]:
         if slots[slot] >> 32 == code:
-            flow = flows[(slots[slot] & _ROW) - 1]
-            src = (flow.src_low, flow.src_high, flow.src_port)
-            dst = (flow.dst_low, flow.dst_high, flow.dst_port)
-            sender = (packet.src_low, packet.src_high, packet.src_port)
-            receiver = (packet.dst_low, packet.dst_high, packet.dst_port)
-            forward, reverse = (src == sender) & (dst == receiver), (src == receiver) & (dst == sender)
-            if (forward | reverse) & (flow.protocol == packet.protocol):
-                return slot, not forward
-        slot = (slot + 1) & mask
+            flow = flows[unsigned((slots[slot] & _ROW) - 1)]
+            src, dst, sender, receiver = _src(flow), _dst(flow), _src(packet), _dst(packet)
+            forward = _difference(src, sender) | _difference(dst, receiver)
+            reverse = _difference(src, receiver) | _difference(dst, sender)
+            if min(unsigned(forward), unsigned(reverse)) == 0 and flow.protocol == packet.protocol:
+                return slot, forward != 0
+        slot = unsigned(wide(slot) + 1 & mask)
     return slot, False
+
+
+@part
+def _src(row: Any) -> End:
+    return row.src_high, row.src_low, wide(row.src_port)
+
+
+@part
+def _dst(row: Any) -> End:
+    return row.dst_high, row.dst_low, wide(row.dst_port)
+
+
+@part
+def _difference(one: End, other: End) -> int:
+    """0 if they are equal, without the branches of a comparison."""
+    return one[0] ^ other[0] | one[1] ^ other[1] | one[2] ^ other[2]
 
 
 @part
@@ -190,7 +198,7 @@ def _begin(flow: Any, packet: Any) -> None:
     flow.dst_high, flow.dst_low, flow.dst_port = packet.dst_high, packet.dst_low, packet.dst_port
     flow.protocol = packet.protocol
     flow.start_ns = flow.end_ns = packet.time_ns
-    flow.levels = -1
+    flow.state = -1
     flow.opener = DST_OPENED if packet.marks & REPLY else UNKNOWN
 
 
@@ -206,15 +214,10 @@ def _count(flow: Any, packet: Any, reverse: bool) -> None:
 
 
 @part
-def _pace(flow: Any, packet: Any, levels: np.ndarray, used_levels: int) -> int:
-    """Put the packet's bytes in its bin, or in the current one if it was stored late."""
+def _bin(flow: Any, packet: Any, closed: Any) -> int:
+    """Put the bytes in their bin, or in the current one if stored late. Gives 1 if that closed a bin."""
     now = (packet.time_ns - flow.start_ns) // PACING_UNIT_NS
-    if now > flow.bin:
-        if flow.levels < 0:
-            flow.levels = used_levels
-            used_levels += 1
-        bunching.close_bins(flow, levels, now ^ flow.bin)
-        flow.squares += flow.bin_bytes**2
-        flow.bin, flow.bin_bytes = now, 0.0
-    flow.bin_bytes += packet.bytes
-    return used_levels
+    moved = wide(now > flow.bin)
+    closed.changed, closed.bytes = now ^ flow.bin, flow.bin_bytes
+    flow.bin, flow.bin_bytes = max(now, flow.bin), flow.bin_bytes * (1 - moved) + packet.bytes
+    return moved
