@@ -5,7 +5,7 @@ from pyarrow import compute
 
 from tracekit.errors import InputError
 from tracekit.flowtable import FlowTable
-from tracekit.flowtable.table import IPV4_PATTERN
+from tracekit.flowtable.ipv4 import IPV4_PATTERN
 from tracekit.workload.streams import compacted
 
 

@@ -42,10 +42,6 @@ OPPOSITES = (
 )
 """The columns that change places when the other end turns out to be the opener."""
 
-_OCTET = r"(25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
-IPV4_PATTERN = rf"({_OCTET}\.){{3}}{_OCTET}"
-"""An IPv4 address as :attr:`FlowTable.hosts` spells it."""
-
 SERIES_STEP_S = 2.0**-10
 """The bin of :attr:`FlowTable.series`."""
 

@@ -7,12 +7,12 @@ from ipaddress import IPv4Network
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import compute
 
 from tracekit.errors import InputError
+from tracekit.flowtable.ipv4 import ipv4_text
 from tracekit.network import Topology
 from tracekit.sources.mix import Mix
-from tracekit.tables.columns import Labels, arrow_array
+from tracekit.tables.columns import Labels
 from tracekit.traffic import GENERATED_COLUMNS
 
 SESSION_NETWORK = IPv4Network("172.16.0.0/12")
@@ -33,8 +33,7 @@ def addresses(network: IPv4Network, routers: int, hosts: int) -> pa.Array:
         )
     block = max(2 ** (hosts + 1).bit_length(), min(largest, 256))
     numbers = int(network.network_address) + 1 + np.add.outer(block * np.arange(routers), np.arange(hosts))
-    octets = (arrow_array((numbers.ravel() >> shift) & 255).cast(pa.string()) for shift in (24, 16, 8, 0))
-    return compute.binary_join_element_wise(*octets, ".")
+    return ipv4_text(numbers.ravel())
 
 
 def application_odds(topology: Topology, mix: Mix, source: str) -> list[np.ndarray]:

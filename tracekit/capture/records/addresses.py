@@ -12,7 +12,7 @@ from pyarrow import compute
 
 from tracekit.capture.selection import Network
 from tracekit.flowtable import FlowTable
-from tracekit.flowtable.table import IPV4_PATTERN
+from tracekit.flowtable.ipv4 import IPV4_PATTERN
 from tracekit.tables.columns import arrow_array, to_numpy
 
 _IPV6 = r"[[:xdigit:]:]*::[[:xdigit:]:.]*|([[:xdigit:]]{1,4}:){6}[[:xdigit:]:.]{3,}"
