@@ -1,6 +1,6 @@
 """Writing a table, whole or in batches, as CSV or Parquet."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
@@ -32,11 +32,11 @@ def write_table(path: PathLike, columns: Columns) -> None:
 
 
 @contextmanager
-def table_writer(path: PathLike, metadata: Mapping[str, str] | None = None) -> Iterator[Write]:
+def table_writer(path: PathLike, metadata: Callable[[], dict[str, str]] = dict) -> Iterator[Write]:
     """Yield a function that appends a batch of rows. The file appears when the block succeeds.
 
     Write at least one batch, if only an empty one, since it gives the columns. Only Parquet keeps
-    ``metadata``.
+    ``metadata``, which is asked for after the last batch.
     """
     kind = table_format(path)
     with atomic(path) as scratch, scratch.open("wb") as sink, ExitStack() as stack:
@@ -49,27 +49,24 @@ def table_writer(path: PathLike, metadata: Mapping[str, str] | None = None) -> I
                 _append_csv(sink, table)
                 return
             if parquet is None:
-                parquet = stack.enter_context(_parquet_writer(sink, table.schema, metadata or {}))
+                parquet = stack.enter_context(_parquet_writer(sink, table.schema))
             parquet.write_table(table)
 
         yield write
+        if parquet is not None and (pairs := metadata()):
+            parquet.add_key_value_metadata(pairs)
 
 
-def _parquet_writer(
-    sink: BinaryIO, schema: pa.Schema, metadata: Mapping[str, str]
-) -> "pa.parquet.ParquetWriter":
+def _parquet_writer(sink: BinaryIO, schema: pa.Schema) -> "pa.parquet.ParquetWriter":
     from pyarrow import parquet
 
     repetitive = [field.name for field in schema if pa.types.is_dictionary(field.type)]
     # Without the Arrow schema, labels read back as plain text instead of as categories.
     # Minima and maxima double the time to write, and let readers skip rows only by what is sorted: time.
     ordered = [name for name in schema.names if name in ("start_ns", "time_ns", "time_s")]
-    writer = parquet.ParquetWriter(
+    return parquet.ParquetWriter(
         sink, schema, store_schema=False, use_dictionary=repetitive, write_statistics=ordered
     )
-    if metadata:
-        writer.add_key_value_metadata(dict(metadata))
-    return writer
 
 
 def _append_csv(sink: BinaryIO, table: pa.Table) -> None:

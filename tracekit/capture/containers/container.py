@@ -57,7 +57,7 @@ class Container(ABC):
         buffer, rest = memoryview(b""), b""
         while True:
             if len(buffer) < len(rest) + BLOCK_BYTES:
-                buffer = np.empty(2 * (len(rest) + BLOCK_BYTES), np.uint8).data
+                buffer = np.empty(2 * len(rest) + BLOCK_BYTES, np.uint8).data
                 rows = np.empty(len(buffer) // _SMALLEST_RECORD, FRAME)
             buffer[: len(rest)] = rest
             if not (size := file.readinto(buffer[len(rest) : len(rest) + BLOCK_BYTES])):
@@ -69,18 +69,18 @@ class Container(ABC):
                 self._fill_in_times(rows["time_ns"][:filled])
                 yield Frames(data, rows[:filled])
             if damage:
-                raise damage
+                raise Damage(damage)
             rest = data[at:].tobytes()
         if rest:
             raise Cut("the file ends inside a record")
 
-    def _scan_all(self, data: np.ndarray, rows: np.ndarray) -> tuple[int, int, Damage | None]:
+    def _scan_all(self, data: np.ndarray, rows: np.ndarray) -> tuple[int, int, str | None]:
         filled = at = 0
         while True:
             try:
                 found, reached = self.scan(data, at, rows[filled:])
             except Damage as damage:
-                return filled, at, damage
+                return filled, at, str(damage)
             if reached == at:
                 return filled, at, None
             filled, at = filled + found, reached

@@ -1,6 +1,8 @@
 """Tracked flows to a flow table: in order of start, opener first, with addresses as text."""
 
-from socket import AF_INET6, inet_ntoa, inet_ntop
+from concurrent.futures import ThreadPoolExecutor
+from socket import AF_INET6, inet_ntop
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,28 +14,27 @@ from tracekit.capture.opener import looks_like_reply
 from tracekit.capture.tracking.connections import DST_OPENED, UNKNOWN
 from tracekit.capture.tracking.tracker import Tracked
 from tracekit.flowtable import SCHEMA, FlowTable
+from tracekit.flowtable.ipv4 import ipv4_text
 from tracekit.flowtable.table import OPPOSITES
 from tracekit.tables.columns import arrow_array
 
 _KEY = ("src_high", "src_low", "dst_high", "dst_low", "src_port", "dst_port", "protocol")
+_CACHED_ROWS = 4096
 
 
 def assemble(tracked: Tracked) -> FlowTable:
     """The table of these flows, which is the same in whatever order different host pairs come."""
-    flows = tracked.flows
-    order = _order(flows)
-    columns = {
-        name: flows[name][order].astype(kind, copy=False)
-        for name, kind in SCHEMA.items()
-        if name in (flows.dtype.names or ())
-    }
-    columns["src"], columns["dst"], hosts = _hosts(flows, order)
-    opener = flows["opener"][order]
+    order = _order(tracked.flows)
+    with ThreadPoolExecutor(1) as beside:
+        numbered = beside.submit(_hosts, tracked.flows, order)
+        columns, pacing = _columns(tracked.flows, order), np.take(tracked.pacing, order, axis=0)
+        columns["src"], columns["dst"], hosts = numbered.result()
+    opener = columns.pop("opener")
     guessed = (opener == UNKNOWN) & looks_like_reply(columns["src_port"], columns["dst_port"])
     turned = np.flatnonzero((opener == DST_OPENED) | guessed)
     for one, other in OPPOSITES:
         columns[one][turned], columns[other][turned] = columns[other][turned], columns[one][turned]
-    return FlowTable(**columns, hosts=hosts, pacing=np.take(tracked.pacing, order, axis=0))
+    return FlowTable(**columns, hosts=hosts, pacing=pacing)
 
 
 def _order(flows: np.ndarray) -> np.ndarray:
@@ -47,22 +48,37 @@ def _order(flows: np.ndarray) -> np.ndarray:
     return order
 
 
+def _columns(flows: np.ndarray, order: np.ndarray) -> dict[str, Any]:
+    """A few rows at a time, so that each is fetched from memory once and not once per column."""
+    kinds = {name: kind for name, kind in SCHEMA.items() if name not in ("src", "dst")} | {"opener": np.uint8}
+    columns = {name: np.empty(len(order), kind) for name, kind in kinds.items()}
+    for at in range(0, len(order), _CACHED_ROWS):
+        rows = flows.take(order[at : at + _CACHED_ROWS])
+        for name, column in columns.items():
+            column[at : at + _CACHED_ROWS] = rows[name]
+    return columns
+
+
 def _hosts(flows: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, pa.Array]:
     """Each flow's two ends as indices into the distinct addresses, which are in order of appearance."""
     ends = np.empty((2, len(flows)), np.int32)
     addresses = np.empty((2 * len(flows), 2), np.int64)
     slots = np.zeros(1 << (3 * len(flows)).bit_length(), np.int32)
     found = _number_hosts(flows, order, slots, addresses, ends)
-    return ends[0], ends[1], arrow_array(_texts(addresses[:found]))
+    return ends[0], ends[1], _texts(addresses[:found])
 
 
-def _texts(addresses: np.ndarray) -> list[str]:
-    packed = addresses.astype(">i8").tobytes()
-    is_ipv4 = (addresses[:, 0] == IPV4) & (addresses[:, 1] >> 32 == 0)
-    return [
-        inet_ntoa(packed[at + 12 : at + 16]) if short else inet_ntop(AF_INET6, packed[at : at + 16])
-        for at, short in zip(range(0, len(packed), 16), is_ipv4.tolist(), strict=True)
-    ]
+def _texts(addresses: np.ndarray) -> pa.Array:
+    texts = ipv4_text(addresses[:, 1])
+    ipv6 = np.flatnonzero((addresses[:, 0] != IPV4) | (addresses[:, 1] >> 32 != 0))
+    if len(ipv6) == 0:
+        return texts
+    names = texts.to_pylist()
+    for row, packed in zip(
+        ipv6.tolist(), addresses[ipv6].astype(">i8").view("V16").ravel().tolist(), strict=True
+    ):
+        names[row] = inet_ntop(AF_INET6, packed)
+    return arrow_array(names)
 
 
 @loop

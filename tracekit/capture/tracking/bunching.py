@@ -5,6 +5,7 @@ product of the two halves of each bin at level j + 1. So it is enough to keep S_
 bytes of each first half that still waits for its second.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,11 @@ class Bunching:
     def finish(self, flows: np.ndarray) -> np.ndarray:
         """Close the last bin of each FLOW row, and give its pacing."""
         pacing = np.empty((len(flows), PACING_LEVELS), np.uint8)
-        _measure(flows, self._states, pacing)
+        half = len(flows) // 2
+        with ThreadPoolExecutor(1) as beside:
+            first = beside.submit(_measure, flows[:half], self._states, pacing[:half])
+            _measure(flows[half:], self._states, pacing[half:])
+            first.result()
         return pacing
 
 
