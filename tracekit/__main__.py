@@ -10,7 +10,7 @@ def start() -> None:
     numba makes very many long-lived objects. The collector would walk them again and again during imports,
     and once more at exit, which costs a short command a tenth of its time.
     """
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     # Idle BLAS threads otherwise spin for a while after each import and call, on cores that we need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     from tracekit.cli import main

@@ -29,8 +29,8 @@ class _Command(TyperCommand):
         return [*arguments, "[OPTIONS]"]
 
 
-def build() -> typer.Typer:
-    """The application. Each command is the function ``command`` in the module of its name."""
+def build(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    """The application with these commands. Each is the function ``command`` in the module of its name."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -39,7 +39,7 @@ def build() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_tracekit)
-    for name in COMMANDS:
+    for name in names:
         app.command(name, cls=_Command)(importlib.import_module(f"tracekit.cli.{name}").command)
     return app
 
@@ -50,9 +50,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     stops = [stop for stop in signal.Signals if stop.name in ("SIGTERM", "SIGHUP")]
     stops = [stop for stop in stops if signal.getsignal(stop) != signal.SIG_IGN]
     earlier = {stop: signal.signal(stop, lambda number, frame: sys.exit(128 + number)) for stop in stops}
+    first = (sys.argv[1:] if arguments is None else arguments)[:1]
     try:
         with Console().attached():
-            build()(args=arguments, prog_name="tracekit")
+            build(first if first and first[0] in COMMANDS else COMMANDS)(args=arguments, prog_name="tracekit")
     except InputError as error:
         Console.error(str(error))
         sys.exit(2)
