@@ -1,9 +1,9 @@
 """Reading captures: whole processes, side by side, on generated traces of the sizes in Li and Liu (2014).
 
-    python -m benchmarks.captures [speed] [nfstream] [compressed] [scale] [workers]
+    python -m benchmarks.captures [speed] [interleaved] [nfstream] [compressed] [scale] [workers]
 
-``speed`` needs nfpcapd (``apt install nfdump``). ``nfstream`` needs ``pip install nfstream``, here or in the
-environment of the interpreter that NFSTREAM_PYTHON names. The traces take 2 GB in the work folder.
+The first two need nfpcapd (``apt install nfdump``). ``nfstream`` needs ``pip install nfstream``, here or in
+the environment of the interpreter that NFSTREAM_PYTHON names. The traces take 3 GB in the work folder.
 """
 
 import json
@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,11 +47,11 @@ LARGE = Size(168_000_000, 5_800_000, 804_000)
 WORK = work_folder("captures")
 
 
-def trace() -> Path:
-    path = WORK / "trace.pcap"
+def trace(*, interleaved: bool = False) -> Path:
+    path = WORK / ("interleaved.pcap" if interleaved else "trace.pcap")
     if not path.exists():
         with atomic(path) as scratch, scratch.open("wb") as sink:
-            write_trace(sink, *SMALL)
+            write_trace(sink, *SMALL, interleaved=interleaved)
     return path
 
 
@@ -66,9 +67,9 @@ def fit(source: object, **options) -> Measured:
     return measure(*TRACEKIT, "fit", source, "-o", WORK / "model.json", **options)
 
 
-def nfpcapd() -> Measured:
+def nfpcapd(path: Path) -> Measured:
     with tempfile.TemporaryDirectory(dir=WORK) as folder:
-        run = measure("nfpcapd", "-r", trace(), "-w", folder)
+        run = measure("nfpcapd", "-r", path, "-w", folder)
         if f"Packets: {SMALL.packets}\n" not in measure("nfdump", "-R", folder, "-I").out:
             sys.exit("nfpcapd did not count every packet.")
     return run
@@ -97,12 +98,17 @@ def compare(title: str, runs: dict[str, Measured], peer: str) -> None:
     )
 
 
+def against_nfpcapd(title: str, path: Path) -> None:
+    commands = {"nfpcapd": nfpcapd, "tracekit flows": flows, "tracekit fit": fit}
+    compare(title, best_of({name: partial(run, path) for name, run in commands.items()}), "nfpcapd")
+
+
 def speed() -> None:
-    path = trace()
-    runs = best_of(
-        {"nfpcapd": nfpcapd, "tracekit flows": lambda: flows(path), "tracekit fit": lambda: fit(path)}
-    )
-    compare("Against nfpcapd", runs, "nfpcapd")
+    against_nfpcapd("Against nfpcapd", trace())
+
+
+def interleaved() -> None:
+    against_nfpcapd("Against nfpcapd, on long flows that send one packet at a time", trace(interleaved=True))
 
 
 def nfstream() -> None:
@@ -172,7 +178,7 @@ def workers() -> None:
     compare(f"{FILES} xz files, with identical tables", runs, "one process")
 
 
-PARTS = {part.__name__: part for part in (speed, nfstream, compressed, scale, workers)}
+PARTS = {part.__name__: part for part in (speed, interleaved, nfstream, compressed, scale, workers)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -14,24 +14,36 @@ import numba
 import numpy as np
 
 DURATION_US = 600 * 10**6
+LONGEST_GAP_US = 30 * 10**6
 FIRST_SECOND = 1_700_000_000
 WINDOW_PACKETS = 200_000
 FIN, SYN, ACK = 0x01, 0x02, 0x10
 
 FLOW = np.dtype(
-    [(name, "i8") for name in ("client", "server", "port", "service", "packets", "gap_us", "next_us", "sent")]
+    [
+        (name, "i8")
+        for name in ("client", "server", "port", "service", "packets", "train", "gap_us", "next_us", "sent")
+    ]
 )
 RECORD_BYTES = 16 + 14 + 20 + 20
 
 
-def write_trace(sink: IO[bytes], packets: int, flows: int, hosts: int, seed: int = 1) -> None:
-    """Write exactly this many TCP packets, connections and hosts."""
+def write_trace(
+    sink: IO[bytes], packets: int, flows: int, hosts: int, seed: int = 1, *, interleaved: bool = False
+) -> None:
+    """Write exactly this many TCP packets, connections and hosts.
+
+    ``interleaved`` flows last minutes and send one packet at a time, so a reader's caches hold few of them.
+    """
     sink.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, RECORD_BYTES - 16, 1))
-    for records in _windows(_draw_flows(packets, flows, hosts, np.random.default_rng(seed)), packets):
+    drawn = _draw_flows(packets, flows, hosts, interleaved, np.random.default_rng(seed))
+    for records in _windows(drawn, packets):
         sink.write(records.data)
 
 
-def _draw_flows(packets: int, count: int, hosts: int, random: np.random.Generator) -> np.ndarray:
+def _draw_flows(
+    packets: int, count: int, hosts: int, interleaved: bool, random: np.random.Generator
+) -> np.ndarray:
     flows = np.zeros(count, FLOW)
     weights = np.minimum(random.pareto(1.1, count), 2e4)
     flows["packets"] = 3 + random.multinomial(packets - 3 * count, weights / weights.sum())
@@ -43,7 +55,11 @@ def _draw_flows(packets: int, count: int, hosts: int, random: np.random.Generato
     flows["service"] = random.choice([443, 80, 22, 25, 993], servers, p=[0.6, 0.25, 0.05, 0.05, 0.05])[server]
     flows["port"] = 1024 + np.arange(count) % 64000
     length_us = np.minimum(random.lognormal(11.5, 1.5, count) * flows["packets"] ** 0.6, 0.9 * DURATION_US)
-    flows["gap_us"] = np.minimum(length_us / ((flows["packets"] + 5) // 8), 30 * 10**6)
+    gaps, flows["train"] = (flows["packets"] + 5) // 8, 8
+    if interleaved:
+        gaps, flows["train"] = flows["packets"], 1
+        length_us = np.minimum(gaps * LONGEST_GAP_US, 0.9 * DURATION_US)
+    flows["gap_us"] = np.minimum(length_us / gaps, LONGEST_GAP_US)
     flows["next_us"] = random.uniform(0, DURATION_US - length_us)
     return flows.take(np.argsort(flows["next_us"]))
 
@@ -71,8 +87,8 @@ def _windows(flows: np.ndarray, packets: int) -> Iterator[np.ndarray]:
 
 @numba.njit(cache=True)
 def _next_time(flow, sent, time_us):
-    """Trains of eight packets, 20 microseconds apart."""
-    return time_us + (20 + flow.gap_us if sent % 8 == 2 else 20)
+    """Trains of packets, 20 microseconds apart."""
+    return time_us + (20 + flow.gap_us if (sent - 2) % flow.train == 0 else 20)
 
 
 @numba.njit(cache=True)
