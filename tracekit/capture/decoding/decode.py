@@ -19,13 +19,16 @@ from tracekit.capture.decoding.ip import read_ip, read_transport
 from tracekit.capture.decoding.links import find_ip
 from tracekit.capture.decoding.tunnels import find_inner
 from tracekit.capture.hashing import datagram_keys
-from tracekit.capture.kernels import loop, part, wide
+from tracekit.capture.kernels import loop, part, prefetch, wide
 from tracekit.capture.layers import IP4, IP6
 
 _DEEPEST = 8
 """How many tunnels, or declined headers, may be nested."""
 
 _REMEMBERED_DATAGRAMS = 4096
+
+# Another core had the memory of a batch last. Clearing it row by row hides the wait behind the decoding.
+_BLANK, _PACKET_BYTES, _LEAD = np.zeros(1, PACKET), PACKET.itemsize, 32
 
 
 def decode(frames: Frames) -> np.ndarray:
@@ -34,7 +37,7 @@ def decode(frames: Frames) -> np.ndarray:
     The row of a frame that is a tunnel, or has an unknown layer, is moved on to what it holds.
     """
     data, rows = frames
-    packets = np.zeros(len(rows), PACKET)
+    packets = np.empty(len(rows), PACKET)
     if not _decode(data, rows, packets):
         return packets
     for _ in range(_DEEPEST):
@@ -43,7 +46,7 @@ def decode(frames: Frames) -> np.ndarray:
         )
         if len(again) == 0:
             break
-        rest, found = rows[again], np.zeros(len(again), PACKET)
+        rest, found = rows[again], np.empty(len(again), PACKET)
         declined.step_over(data, rest)
         _decode(data, rest, found)
         rows[again], packets[again] = rest, found
@@ -86,9 +89,11 @@ class Decapsulator:
 
 @loop
 def _decode(data: np.ndarray, frames: np.ndarray, packets: np.ndarray) -> int:
-    """Fill in ``packets``, which start as zeros, and give the number of frames declined."""
+    """Fill in ``packets``, and give the number of frames declined."""
     refused = 0
     for row in range(len(frames)):
+        prefetch(packets, (row + _LEAD) * _PACKET_BYTES)
+        packets[row] = _BLANK[0]
         frame, packet = frames[row], packets[row]
         packet.time_ns = frame.time_ns
         end = frame.at + frame.captured

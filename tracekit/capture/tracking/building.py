@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from tracekit.capture.ahead import ahead
+from tracekit.capture.hashing import flow_codes
 from tracekit.capture.tracking.fragments import with_ports
 from tracekit.capture.tracking.merge import merge
 from tracekit.capture.tracking.series import Series
@@ -17,12 +18,12 @@ def build_flows(
     """The flows and the series of ``files``, which are as :func:`merge` takes them."""
     tracker, series = Tracker(idle_timeout_ns), Series(origin_ns)
 
-    def prepared() -> Iterator[np.ndarray]:
+    def prepared() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for packets in with_ports(merge(files)):
             series.add(packets)
-            yield packets
+            yield packets, flow_codes(packets)
 
     # Tracking is about half of the work, so everything before it gets a thread of its own.
-    for packets in ahead(prepared()):
-        tracker.add(packets)
+    for packets, codes in ahead(prepared()):
+        tracker.add(packets, codes)
     return tracker.finish(), series

@@ -2,7 +2,8 @@
 
 If S_j is the sum of a flow's squared bins at level j, then S_(j+1) = S_j + 2 P_j, where P_j sums the
 product of the two halves of each bin at level j + 1. So it is enough to keep S_0, every P_j, and the
-bytes of each first half that still waits for its second.
+bytes of each first half that still waits for its second. Most flows have only a few bins, which take
+less room than these sums, so the sums are begun only when a flow outgrows a short list.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -14,10 +15,18 @@ from tracekit.capture.kernels import leading_zeros, loop, part, prefetch, traili
 from tracekit.capture.tracking.room import with_room
 from tracekit.flowtable import PACING_LEVELS
 
-CLOSED_BIN = np.dtype([("state", "i8"), ("changed", "i8"), ("bytes", "i8")])
+CLOSED_BIN = np.dtype([("flow", "i8"), ("changed", "i8"), ("bytes", "i8")])
 """A flow's finest bin, left for a later one whose number differs in the bits of ``changed``."""
 
-_STATE = np.dtype(
+_LISTED, _LEVEL_BITS = 7, 5
+_FIRST_SUMS = _LISTED + 1
+_LIST = np.dtype(
+    [
+        ("place", "u4"),  # How many bins are listed; or _FIRST_SUMS plus the row of the flow's sums.
+        ("bins", "u4", _LISTED),  # The bytes of each, above its top level.
+    ]
+)
+_SUMS = np.dtype(
     [
         ("squares", "f8"),
         ("waiting", "i8"),  # A bit for each level at which a first half waits for its second.
@@ -26,80 +35,104 @@ _STATE = np.dtype(
     ],
     align=True,
 )
-_STATE_BYTES = _STATE.itemsize
-_FIRST_HALVES_AT, _PRODUCTS_AT = 16, 16 + 4 * PACING_LEVELS
-_LEAD = 16
-"""By how many bins the fetch of a state from memory runs ahead of its use."""
+_LIST_BYTES, _SUMS_BYTES = _LIST.itemsize, _SUMS.itemsize
+_LEAD = 12
+"""By how many bins each fetch from memory runs ahead of the next step."""
 
 
 class Bunching:
-    """The states of the flows that have more than one bin, numbered from 0 as they come."""
+    """Takes the closed bins of numbered flows, and gives their pacing at the end."""
 
     def __init__(self) -> None:
-        self._states = np.zeros(0, _STATE)
+        self._lists, self._sums = np.zeros(0, _LIST), np.zeros(0, _SUMS)
+        self._used_sums = 0
 
-    def add(self, closed: np.ndarray, states: int) -> None:
-        """Take in CLOSED_BIN rows, in order, of the first ``states`` states."""
-        self._states = with_room(self._states, states)
-        _add(closed, self._states)
+    def add(self, closed: np.ndarray, flows: int) -> None:
+        """Take in CLOSED_BIN rows, in order. ``flows`` is how many there are so far."""
+        self._lists = with_room(self._lists, flows)
+        self._sums = with_room(self._sums, self._used_sums + len(closed))
+        self._used_sums = _add(closed, self._lists, self._sums, self._used_sums)
 
-    def finish(self, flows: np.ndarray) -> np.ndarray:
-        """Close the last bin of each FLOW row, and give its pacing."""
-        pacing = np.empty((len(flows), PACING_LEVELS), np.uint8)
-        half = len(flows) // 2
-        with ThreadPoolExecutor(1) as beside:
-            first = beside.submit(_measure, flows[:half], self._states, pacing[:half])
-            _measure(flows[half:], self._states, pacing[half:])
-            first.result()
+    def finish(self, last_bytes: np.ndarray) -> np.ndarray:
+        """The pacing of each flow, given the bytes in its last bin."""
+        pacing = np.full((len(last_bytes), PACING_LEVELS), 255, np.uint8)
+
+        def measure(rows: slice) -> None:
+            _measure(last_bytes[rows].copy(), self._lists[rows], self._sums, np.zeros(1, _SUMS), pacing[rows])
+
+        half = len(pacing) // 2
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(measure, (slice(half), slice(half, None))))
         return pacing
 
 
 @loop
-def _add(closed: np.ndarray, states: np.ndarray) -> None:
+def _add(closed: np.ndarray, lists: np.ndarray, sums: np.ndarray, used_sums: int) -> int:
     for index in range(len(closed)):
-        coming = closed[min(index + _LEAD, len(closed) - 1)]
-        at, top = coming.state * _STATE_BYTES, _top(coming.changed)
-        prefetch(states, at)
-        prefetch(states, at + _FIRST_HALVES_AT + 4 * top)
-        prefetch(states, at + _PRODUCTS_AT + 8 * (top - 1))
-        one = closed[index]
-        _close(states[unsigned(one.state)], one.changed, one.bytes)
+        if index + 2 * _LEAD < len(closed):
+            _look_ahead(closed, index, lists, sums)
+        listed, size = lists[unsigned(closed[index].flow)], closed[index].bytes
+        top = min(63 - leading_zeros(closed[index].changed), PACING_LEVELS)
+        if listed.place < _LISTED and size >> 32 - _LEVEL_BITS == 0:
+            listed.bins[listed.place] = size << _LEVEL_BITS | top
+            listed.place += 1
+            continue
+        if listed.place < _FIRST_SUMS:
+            _replay(listed, sums[used_sums])
+            listed.place = _FIRST_SUMS + used_sums
+            used_sums += 1
+        _close(sums[unsigned(wide(listed.place) - _FIRST_SUMS)], top, size)
+    return used_sums
 
 
 @part
-def _top(changed: int) -> int:
-    return min(63 - leading_zeros(changed), PACING_LEVELS)
+def _look_ahead(closed: np.ndarray, index: int, lists: np.ndarray, sums: np.ndarray) -> None:
+    prefetch(lists, closed[unsigned(index + 2 * _LEAD)].flow * _LIST_BYTES)
+    row = max(0, wide(lists[unsigned(closed[unsigned(index + _LEAD)].flow)].place) - _FIRST_SUMS)
+    for byte in range(0, _SUMS_BYTES, 64):
+        prefetch(sums, row * _SUMS_BYTES + byte)
 
 
 @part
-def _close(state: Any, changed: int, bin_bytes: int) -> None:
-    """Every bin below the highest changed bit ends. The few with a waiting first half have a product."""
-    top, size = _top(changed), float(bin_bytes)
-    state.squares += size * size
-    ending = state.waiting & ((1 << top) - 1)
-    state.waiting -= ending
+def _replay(listed: Any, sums: Any) -> None:
+    for place in range(wide(listed.place)):
+        both = wide(listed.bins[place])
+        _close(sums, both & (1 << _LEVEL_BITS) - 1, both >> _LEVEL_BITS)
+
+
+@part
+def _close(sums: Any, top: int, bin_bytes: int) -> None:
+    """Every bin below level ``top`` ends. Only the few with a waiting first half have a product."""
+    size = float(bin_bytes)
+    sums.squares += size * size
+    ending = sums.waiting & ((1 << top) - 1)
+    sums.waiting -= ending
     while ending:
         level = unsigned(trailing_zeros(ending))
-        state.products[level] += state.first_halves[level] * size
-        size += state.first_halves[level]
+        sums.products[level] += sums.first_halves[level] * size
+        size += sums.first_halves[level]
         ending &= ending - 1
     if top < PACING_LEVELS:
-        state.first_halves[unsigned(top)] = size
-        state.waiting |= 1 << top
+        sums.first_halves[unsigned(top)] = size
+        sums.waiting |= 1 << top
 
 
 @loop
-def _measure(flows: np.ndarray, states: np.ndarray, pacing: np.ndarray) -> None:
-    for index in range(len(flows)):
-        flow = flows[index]
-        if flow.state < 0:
-            for level in range(PACING_LEVELS):
-                pacing[index, level] = 255
+def _measure(
+    last_bytes: np.ndarray, lists: np.ndarray, sums: np.ndarray, spare: np.ndarray, pacing: np.ndarray
+) -> None:
+    """Fill in ``pacing``, which starts as 255. ``spare`` is one row of sums, left zero between flows."""
+    for flow in range(len(pacing)):
+        listed, own = lists[flow], spare[0]
+        if listed.place == 0:
             continue
-        state = states[unsigned(flow.state)]
-        _close(state, wide(1 << PACING_LEVELS), flow.bin_bytes)
-        squares = state.squares
+        if listed.place < _FIRST_SUMS:
+            _replay(listed, own)
+        else:
+            own = sums[wide(listed.place) - _FIRST_SUMS]
+        _close(own, wide(PACING_LEVELS), last_bytes[flow])
+        squares, own.squares = own.squares, 0.0
         for level in range(PACING_LEVELS):
-            coarser = squares + 2 * state.products[level]
-            pacing[index, level] = max(0.0, 255 * (2 * squares / coarser - 1)) + 0.5
+            coarser, own.products[level] = squares + 2 * own.products[level], 0.0
+            pacing[flow, level] = max(0.0, 255 * (2 * squares / coarser - 1)) + 0.5
             squares = coarser

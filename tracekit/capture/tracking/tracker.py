@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tracekit.capture.batches import REPLY
-from tracekit.capture.hashing import mix
+from tracekit.capture.batches import PACKET, REPLY
 from tracekit.capture.kernels import loop, part, prefetch, unsigned, wide
 from tracekit.capture.tracking.bunching import CLOSED_BIN, Bunching
 from tracekit.capture.tracking.connections import DST_OPENED, UNKNOWN, is_new, note_flags
@@ -21,7 +20,6 @@ FLOW = np.dtype(
         ("protocol", "u1"),
         ("opener", "u1"),
         ("seen", "u1"),  # Which of FIN, RST, SYN and SYN-ACK.
-        ("state", "i8"),  # Its number in Bunching; -1 while all its bytes are in one bin.
         *[(name, "i8") for name in ("start_ns", "end_ns", "bin", "bin_bytes")],
         *[(name, "i8") for name in ("bytes_forward", "bytes_reverse", "packets_forward", "packets_reverse")],
         ("syn_serial", "u4"),
@@ -33,7 +31,7 @@ FLOW = np.dtype(
 End = tuple[int, int, int]
 """The two halves of an address, and a port."""
 
-_FLOW_BYTES = FLOW.itemsize
+_FLOW_BYTES, _PACKET_BYTES = FLOW.itemsize, PACKET.itemsize
 _ROW = 0xFFFFFFFF
 _LEAD = 16
 """By how many packets each fetch from memory runs ahead of the next step."""
@@ -53,36 +51,34 @@ class Tracker:
         self._idle_timeout_ns = idle_timeout_ns
         self._flows = np.zeros(0, FLOW)
         self._bunching = Bunching()
-        self._used_flows = self._used_states = 0
+        self._used_flows = 0
         # Open addressing. A slot holds 31 bits of the hash above the row, plus 1, of that key's latest flow.
         self._slots = np.zeros(1, np.int64)
 
-    def add(self, packets: np.ndarray) -> None:
-        """Count each PACKET row in its flow."""
+    def add(self, packets: np.ndarray, codes: np.ndarray) -> None:
+        """Count each PACKET row in its flow. ``codes`` are their :func:`flow_codes`."""
         most_flows = self._used_flows + len(packets)
         self._flows = with_room(self._flows, most_flows)
         if len(self._slots) < 2 * most_flows:
             slots = np.zeros(1 << (3 * most_flows).bit_length(), np.int64)
             _move_slots(self._slots, slots)
             self._slots = slots
-        codes, closed = np.zeros(len(packets) + 2 * _LEAD, np.int64), np.empty(len(packets), CLOSED_BIN)
-        _hash_all(packets, codes)
-        self._used_flows, self._used_states, bins = _track(
+        closed = np.empty(len(packets), CLOSED_BIN)
+        self._used_flows, bins = _track(
             packets,
             codes,
             self._slots,
             self._flows,
             self._used_flows,
-            self._used_states,
             closed,
             self._idle_timeout_ns,
         )
-        self._bunching.add(closed[:bins], self._used_states)
+        self._bunching.add(closed[:bins], self._used_flows)
 
     def finish(self) -> Tracked:
         """The flows. The tracker is of no use afterwards."""
         flows = self._flows[: self._used_flows]
-        pacing = self._bunching.finish(flows)
+        pacing = self._bunching.finish(flows["bin_bytes"])
         del self._flows, self._bunching, self._slots
         return Tracked(flows, pacing)
 
@@ -99,27 +95,21 @@ def _move_slots(old: np.ndarray, new: np.ndarray) -> None:
 
 
 @loop
-def _hash_all(packets: np.ndarray, codes: np.ndarray) -> None:
-    for index in range(len(packets)):
-        codes[index] = _hash(packets[index])
-
-
-@loop
 def _track(
     packets: np.ndarray,
     codes: np.ndarray,
     slots: np.ndarray,
     flows: np.ndarray,
     used_flows: int,
-    used_states: int,
     closed: np.ndarray,
     idle_timeout_ns: int,
-) -> tuple[int, int, int]:
-    """Gives the numbers of flows and of states now in use, and of the bins that were ``closed``."""
+) -> tuple[int, int]:
+    """Gives the number of flows now in use, and that of the bins that were ``closed``."""
     bins = 0
     for index in range(len(packets)):
-        _look_ahead(codes, index, slots, flows)
-        packet, code = packets[index], codes[index]
+        if index + 2 * _LEAD < len(packets):
+            _look_ahead(packets, codes, index, slots, flows)
+        packet, code = packets[index], wide(codes[index])
         slot, reverse = _find(slots, flows, packet, code)
         row = (slots[slot] & _ROW) - 1
         if row < 0 or is_new(flows[unsigned(row)], packet, reverse, idle_timeout_ns):
@@ -130,18 +120,18 @@ def _track(
         flow = flows[unsigned(row)]
         _count(flow, packet, reverse)
         note_flags(flow, packet, reverse)
-        moved = _bin(flow, packet, closed[unsigned(bins)])
-        fresh = moved & (flow.state < 0)
-        flow.state += fresh * (used_states + 1)
-        closed[unsigned(bins)].state = flow.state
-        bins, used_states = bins + moved, used_states + fresh
-    return used_flows, used_states, bins
+        closed[unsigned(bins)].flow = row
+        bins += _bin(flow, packet, closed[unsigned(bins)])
+    return used_flows, bins
 
 
 @part
-def _look_ahead(codes: np.ndarray, index: int, slots: np.ndarray, flows: np.ndarray) -> None:
-    """Fetch the slot of one coming packet and the flow of another, while this one is counted."""
+def _look_ahead(
+    packets: np.ndarray, codes: np.ndarray, index: int, slots: np.ndarray, flows: np.ndarray
+) -> None:
+    """Fetch one coming packet with its slot, and the flow of another, while this one is counted."""
     mask = len(slots) - 1
+    prefetch(packets, (index + 2 * _LEAD) * _PACKET_BYTES)
     prefetch(slots, 8 * (codes[unsigned(index + 2 * _LEAD)] & mask))
     code = codes[unsigned(index + _LEAD)]
     displaced = slots[unsigned(code & mask)] >> 32 != code
@@ -149,14 +139,6 @@ def _look_ahead(codes: np.ndarray, index: int, slots: np.ndarray, flows: np.ndar
     row = ((entry & _ROW) - 1) * (entry >> 32 == code)
     for byte in (0, _FLOW_BYTES // 2, _FLOW_BYTES - 1):  # Every cache line that it lies in.
         prefetch(flows, row * _FLOW_BYTES + byte)
-
-
-@part
-def _hash(packet: Any) -> int:
-    """31 bits that are the same in both directions."""
-    src = mix(packet.src_low + (packet.src_high + wide(packet.src_port)) * 0x2545F4914F6CDD1D)
-    dst = mix(packet.dst_low + (packet.dst_high + wide(packet.dst_port)) * 0x2545F4914F6CDD1D)
-    return ((src + dst >> 32) + wide(packet.protocol)) & 0x7FFFFFFF
 
 
 @part
@@ -198,7 +180,6 @@ def _begin(flow: Any, packet: Any) -> None:
     flow.dst_high, flow.dst_low, flow.dst_port = packet.dst_high, packet.dst_low, packet.dst_port
     flow.protocol = packet.protocol
     flow.start_ns = flow.end_ns = packet.time_ns
-    flow.state = -1
     flow.opener = DST_OPENED if packet.marks & REPLY else UNKNOWN
 
 
