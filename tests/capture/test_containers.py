@@ -75,6 +75,15 @@ def test_frames_do_not_depend_on_where_blocks_end(name):
     assert frames(101) == frames(len(content))
 
 
+@pytest.mark.parametrize("block_bytes", [50, 1000])
+@pytest.mark.parametrize("name", ENCODINGS)
+def test_a_file_with_records_longer_and_shorter_than_a_block(name, block_bytes, tmp_path, monkeypatch):
+    expected = read(PLAIN)
+    monkeypatch.setattr("tracekit.capture.containers.container.BLOCK_BYTES", block_bytes)
+    (tmp_path / "trace").write_bytes(ENCODINGS[name])
+    assert_same(read_flows(tmp_path / "trace", protocol="all"), expected)
+
+
 @pytest.mark.parametrize("name", COMPRESS)
 def test_compression_in_one_member_or_several(name):
     compress = COMPRESS[name]
@@ -89,8 +98,8 @@ def test_compression_in_one_member_or_several(name):
 
 @pytest.mark.parametrize("name", COMPRESS)
 def test_content_that_is_many_blocks_long(name):
-    flows = read(COMPRESS[name](pcap([(T0, sent(data=60000))] * 120)))
-    assert rows(flows, "packets_forward") == [(120,)] and not flows.reading.warnings
+    flows = read(COMPRESS[name](pcap([(T0, sent(data=60000))] * 240)))
+    assert rows(flows, "packets_forward") == [(240,)] and not flows.reading.warnings
 
 
 @pytest.mark.parametrize("name", ["t.pcap", "t.pcap.gz", "t.csv"])

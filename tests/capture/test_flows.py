@@ -113,18 +113,30 @@ def test_a_table_that_grows_agrees_with_a_dictionary(small, large, monkeypatch):
     assert (np.diff(flows.start_ns) >= 0).all()
 
 
+def defined_pacing(times, sizes):
+    bins = [(times - times[0]) // (PACING_UNIT_NS << level) for level in range(PACING_LEVELS + 1)]
+    squares = np.array([(np.bincount(np.unique(b, return_inverse=True)[1], sizes) ** 2).sum() for b in bins])
+    return 255 * (2 * squares[:-1] / squares[1:] - 1)
+
+
+@pytest.mark.parametrize("bins", [1, 2, 7, 8, 9, 10])
+@pytest.mark.parametrize("burst", [1, 2100])
+def test_pacing_of_short_flows_and_of_huge_bins(bins, burst):
+    """A bin of the larger burst holds over 2^27 bytes."""
+    packets = np.ones(bins, int)
+    packets[1:3] = burst
+    times = T0 + np.repeat(np.arange(bins) ** 2 * 2 * PACING_UNIT_NS, packets)
+    (pacing,) = read(*capture_of([(time_ns, 40000, 65000) for time_ns in times.tolist()])).pacing
+    assert np.abs(pacing - defined_pacing(times, np.full(len(times), 65000))).max() < 0.501
+
+
 def test_pacing_and_series_follow_their_definitions():
     packets, by_port = random_packets(4000, 300), defaultdict(list)
     for time_ns, port, size in packets:
         by_port[port].append((time_ns, size))
     flows = read(*capture_of(packets), idle_timeout="never")
     for port, pacing in zip(flows.src_port, flows.pacing, strict=True):
-        times, sizes = np.array(by_port[port]).T
-        bins = [(times - times[0]) // (PACING_UNIT_NS << level) for level in range(PACING_LEVELS + 1)]
-        squares = np.array(
-            [(np.bincount(np.unique(b, return_inverse=True)[1], sizes) ** 2).sum() for b in bins]
-        )
-        assert np.abs(pacing - 255 * (2 * squares[:-1] / squares[1:] - 1)).max() < 0.501
+        assert np.abs(pacing - defined_pacing(*np.array(by_port[port]).T)).max() < 0.501
     times, _, sizes = np.array(packets).T
     assert np.array_equal(flows.series, np.bincount((times - times[0]) * 1024 // SECOND, sizes))
 

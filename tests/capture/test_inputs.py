@@ -140,7 +140,7 @@ def test_progress_adds_up_to_the_size_on_disk(tmp_path):
         def note(self, message):
             pass
 
-    (tmp_path / "a").write_bytes(pcap([(T0, sent(data=60000))] * 120))
+    (tmp_path / "a").write_bytes(pcap([(T0, sent(data=60000))] * 240))
     with progress.listening(Listener()):
         read_flows(tmp_path / "a")
     assert len(amounts) > 3 and amounts[0] == sum(amounts[1:]) == (tmp_path / "a").stat().st_size
