@@ -39,23 +39,25 @@ leading_zeros: Any = numbers.leading_zeros
 trailing_zeros: Any = numbers.trailing_zeros
 
 
-@intrinsic
-def _prefetch(typing_context: Any, array: Any, byte: Any) -> Any:
-    """Ask the processor to load a byte of an array into its cache. The byte need not exist."""
-
+def _prefetcher(to_write: bool) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        start = builder.bitcast(context.make_array(array)(context, builder, arguments[0]).data, pointer)
+        start = builder.bitcast(
+            context.make_array(signature.args[0])(context, builder, arguments[0]).data, pointer
+        )
         declared = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], declared)
-        builder.call(function, [builder.gep(start, [arguments[1]]), word(0), word(3), word(1)])
+        builder.call(function, [builder.gep(start, [arguments[1]]), word(int(to_write)), word(3), word(1)])
         return context.get_dummy_value()
 
-    return types.void(array, types.int64), generate
+    def typed(typing_context: Any, array: Any, byte: Any) -> Any:
+        return types.void(array, types.int64), generate
+
+    return intrinsic(typed)
 
 
-prefetch: Any = _prefetch
-"""Loops call it as ``prefetch(array, byte)``."""
+prefetch, prefetch_to_write = _prefetcher(False), _prefetcher(True)
+"""``prefetch(array, byte)`` asks the processor to load that byte, which need not exist, into its cache."""
 
 
 class _LoopCache(FunctionCache):

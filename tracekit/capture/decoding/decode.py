@@ -19,7 +19,7 @@ from tracekit.capture.decoding.ip import read_ip, read_transport
 from tracekit.capture.decoding.links import find_ip
 from tracekit.capture.decoding.tunnels import find_inner
 from tracekit.capture.hashing import datagram_keys
-from tracekit.capture.kernels import loop, part, prefetch, wide
+from tracekit.capture.kernels import loop, part, prefetch_to_write, wide
 from tracekit.capture.layers import IP4, IP6
 
 _DEEPEST = 8
@@ -92,7 +92,7 @@ def _decode(data: np.ndarray, frames: np.ndarray, packets: np.ndarray) -> int:
     """Fill in ``packets``, and give the number of frames declined."""
     refused = 0
     for row in range(len(frames)):
-        prefetch(packets, (row + _LEAD) * _PACKET_BYTES)
+        prefetch_to_write(packets, (row + _LEAD) * _PACKET_BYTES)
         packets[row] = _BLANK[0]
         frame, packet = frames[row], packets[row]
         packet.time_ns = frame.time_ns
