@@ -75,6 +75,34 @@ def test_files_put_end_to_end_are_read_across_blocks(read, monkeypatch, text, ne
     assert flows.reading.read == flows.reading.counted == 200 * read(text).reading.read
 
 
+def with_columns_swapped(text, delimiter, one, other):
+    lines = [line.split(delimiter) for line in text.splitlines()]
+    for cells in (cells for cells in lines if len(cells) > 8):
+        shift = cells[0].startswith("#")
+        cells[one + shift], cells[other + shift] = cells[other + shift], cells[one + shift]
+    return "".join(f"{delimiter.join(cells)}\n" for cells in lines)
+
+
+@pytest.mark.parametrize("block_bytes", [301, 1 << 20])
+@pytest.mark.parametrize(
+    ("text", "delimiter", "columns"), [(NFDUMP, ",", (11, 12)), (ARGUS, ",", (9, 11)), (ZEEK, "\t", (2, 4))]
+)
+def test_joined_files_may_order_their_columns_differently(
+    read, monkeypatch, text, delimiter, columns, block_bytes
+):
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", block_bytes)
+    swapped = with_columns_swapped(text, delimiter, *columns)
+    assert swapped != text
+    assert rows(read((text + swapped + "\ufeff" + swapped) * 70)) == rows(read(text * 210))
+
+
+def test_a_later_header_is_checked_like_the_first(read):
+    with pytest.raises(InputError, match=r"line 7: looks like NetFlow records, but has no column such as pr"):
+        read(NEW_NFDUMP + NEW_NFDUMP.replace("proto", "other"))
+    with pytest.raises(InputError, match="line 7: begins another tool's records"):
+        read(NEW_NFDUMP + ARGUS.replace("SrcAddr", "srcAddr"))
+
+
 def test_records_are_joined_across_files_in_any_order(tmp_path):
     header, *lines = NFDUMP.splitlines(keepends=True)[:-3]
     for number, line in enumerate(reversed(lines)):

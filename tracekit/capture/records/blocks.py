@@ -6,14 +6,14 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
 from tracekit.capture.inputs import Input
-from tracekit.capture.records.header import Header, flattened
+from tracekit.capture.records.header import Header, flattened, read_header
 from tracekit.described import count
 from tracekit.errors import InputError
 from tracekit.tables.cells import to_text
@@ -23,7 +23,8 @@ BLOCK_BYTES = 4 << 20
 
 _LONGEST_LINE_BYTES = 1 << 20
 _NO_RECORD = re.compile(
-    rb"""[\s,;|"\x1a]*$ | "?\# | "?(Summary|No\ matching\ flows|Time\ window|Total\ (flows|records)|Sys:)
+    rb"""[\s,;|"\x1a]*$ | (\xef\xbb\xbf)?"?\#
+       | "?(Summary|No\ matching\ flows|Time\ window|Total\ (flows|records)|Sys:)
        | flows[,;\t]bytes[,;\t] | (\d+[,;\t]){5}\d+[,;\t]*$""",
     re.VERBOSE,
 )
@@ -34,6 +35,7 @@ _NO_RECORD = re.compile(
 class Block:
     """The cells of some records by role, and the lines among them that could not be cut into cells."""
 
+    header: Header
     cells: dict[str, pa.Array]
     lines: np.ndarray
     """Of each record, counted from 1."""
@@ -41,20 +43,54 @@ class Block:
     """Lines, and what is wrong with each."""
 
 
+class _Found(NamedTuple):
+    header: Header
+    parts: tuple[bytes, bytes, bytes]
+    """The text before its line, the line, and the text after it."""
+
+
 def read_blocks(
     source: Input, head: bytes, rest: IO[bytes], encoding: str, header: Header
 ) -> Iterator[Block]:
-    """The records after the header. A header that comes again, as in files put end to end, is passed over."""
+    """The records after the header. In files put end to end, each later header holds for what follows it."""
     done, titles = 0, set[bytes]()
     for text in _whole_lines(source, head, rest, encoding):
         if not done:
             *above, text = text.split(b"\n", header.lines)
             done, titles = header.lines, {line for line in above[-1:] if line}
-        lines = text.count(b"\n")
-        is_plain = not _has_other_lines(text, titles)
-        block = _cut_plain(text, header, np.arange(done, done + lines) + 1) if is_plain else None
-        yield block if block and not _may_have_blank_rows(block) else _cut_mixed(text, header, done, titles)
-        done += lines
+        while found := _other_header(text, header, titles):
+            before, title, text = found.parts
+            yield _cut(before, header, done, titles)
+            done += before.count(b"\n") + 1
+            if found.header.layout is not header.layout:
+                raise InputError(
+                    f"{source.name}, line {done}: begins another tool's records. Split the file."
+                )
+            found.header.check(f"{source.name}, line {done}")
+            header, titles = found.header, {title}
+        yield _cut(text, header, done, titles)
+        done += text.count(b"\n")
+
+
+def _other_header(text: bytes, header: Header, titles: set[bytes]) -> _Found | None:
+    """The first header in ``text`` that is not one of ``titles``. It is looked for by one of its headings."""
+    mark, end = header.heading("src").encode(), 0
+    while header.delimiter and (at := text.find(mark, end)) >= 0:
+        begin, end = text.rfind(b"\n", 0, at) + 1, text.find(b"\n", at)
+        line = text[begin:end]
+        is_heading = (
+            not line[at - begin + len(mark) :][:1].isalnum() and not line[: at - begin][-1:].isalnum()
+        )
+        if is_heading and line not in titles and (other := read_header(line.decode(errors="replace"))):
+            return _Found(other, (text[:begin], line, text[end + 1 :]))
+    return None
+
+
+def _cut(text: bytes, header: Header, done: int, titles: set[bytes]) -> Block:
+    """The whole lines of ``text``, which come after ``done`` others."""
+    lines = np.arange(text.count(b"\n")) + done + 1
+    block = None if _has_other_lines(text, titles) else _cut_plain(text, header, lines)
+    return block if block and not _may_have_blank_rows(block) else _cut_mixed(text, header, done, titles)
 
 
 def _whole_lines(source: Input, head: bytes, rest: IO[bytes], encoding: str) -> Iterator[bytes]:
@@ -94,7 +130,7 @@ def _cut_plain(text: bytes, header: Header, lines: np.ndarray) -> Block | None:
         cells = _csv_cells(text, header) if header.delimiter else _json_cells(text, header)
     except (pa.ArrowException, ValueError):
         return None
-    return Block(cells, lines) if len(cells["src"]) == len(lines) else None
+    return Block(header, cells, lines) if len(cells["src"]) == len(lines) else None
 
 
 def _cut_mixed(text: bytes, header: Header, done: int, titles: set[bytes]) -> Block:
@@ -112,7 +148,7 @@ def _cut_one_by_one(lines: dict[int, bytes], header: Header) -> Block:
         except ValueError as error:
             broken.append((number, str(error)))
     cells = {role: arrow_array([row[at] for row in rows.values()]) for at, role in enumerate(header.columns)}
-    return Block(cells, np.array(list(rows), np.int64), broken)
+    return Block(header, cells, np.array(list(rows), np.int64), broken)
 
 
 def _cells_of(line: str, header: Header) -> list[str]:

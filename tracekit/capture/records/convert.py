@@ -90,9 +90,9 @@ class _Cells:
         return f"{self.header.heading(role)} is {f'{cell!r:.40}' if cell else 'empty'}"
 
 
-def convert(block: Block, header: Header) -> Converted:
+def convert(block: Block) -> Converted:
     """Read every cell that has a role."""
-    cells = _Cells(block, header)
+    cells = _Cells(block, block.header)
     start_us, duration_us, lacks = _times(cells)
     src, dst, hosts = _hosts(cells)
     columns: dict[str, Any] = {"src": src, "dst": dst, **_service(cells), **_volumes(cells)}

@@ -64,7 +64,8 @@ def read_header(text: str) -> Header | None:
     elif headings := implied_headings(text.partition("\n")[0]):
         header = _header(headings, ",", 0)
     else:
-        found = find_header(text, lambda cells: len(best_layout(cells)[1]))
+        # The first line that is good enough wins, since a better one below it begins another file.
+        found = find_header(text, lambda cells: min(len(best_layout(cells)[1]), len(REQUIRED)))
         header = _header(found.headings[found.headings[:1] == ["#fields"] :], found.delimiter, found.line)
     # Zeek's other logs, which lie beside conn.log, have times and addresses too.
     has_volumes = any(role.startswith(("bytes", "packets")) for role in header.columns)

@@ -28,8 +28,10 @@ class Log(NamedTuple):
 def read_log(name: str, blocks: Iterable[Block], header: Header, tally: Tally) -> Log:
     """The usable records. The others go into ``tally``."""
     parts, skipped, problem, lacks = [], Counter[str](), None, Lacks.NOTHING
+    roles = set(header.columns)
     for block in blocks:
-        converted = convert(block, header)
+        roles &= block.header.columns.keys()
+        converted = convert(block)
         parts.append(converted.records)
         skipped += converted.skipped
         problem, lacks = problem or converted.first_problem, max(lacks, converted.lacks)
@@ -45,14 +47,13 @@ def read_log(name: str, blocks: Iterable[Block], header: Header, tally: Tally) -
             ("malformed records", f"{place} Skipped {count(malformed, 'malformed record')}.")
         )
     tally.skipped += skipped
-    if gaps := _gaps(header, lacks):
+    if gaps := _gaps(roles, lacks):
         tally.problems.append(("columns missing", f"{name}: {' '.join(gaps)} {header.layout.cure}"))
     return Log(parts, header.layout.is_cut, lacks)
 
 
-def _gaps(header: Header, lacks: Lacks) -> list[str]:
+def _gaps(roles: set[str], lacks: Lacks) -> list[str]:
     """What the file leaves out that changes the result."""
-    roles = set(header.columns)
     effects = {
         "Without durations, each record is an instant.": "duration" in roles or roles >= {"start", "end"},
         "Without ports, two hosts have one flow at a time.": roles >= {"src_port", "dst_port"},
