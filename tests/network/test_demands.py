@@ -68,12 +68,35 @@ def test_square_tables_from_pandas_with_numbers_for_names(tmp_path):
         ("DEMANDS 2\na 0 1 1\n", "announces 2 demands, but 1"),
         (sndlib_xml([]), "no demands"),
         (TOPOLOGIES["gml"], "not a matrix"),
+        ("bps,Oslo,Bern,Rome\nOslo,0,1,2\nBern,1,0,2\nRome,1", "ends in the middle of a row"),
+        ("time,src,dst,rate_bps\n1700000000000,Oslo,Bern,1\n", "line 2: the time .* time_ms"),
     ],
-    ids=range(21),
+    ids=range(23),
 )
 def test_refusals(tmp_path, text, message):
     with pytest.raises(InputError, match=f"matrix.txt.*{message}"):
         from_text(tmp_path, text)
+
+
+def test_a_square_table_that_lacks_its_last_rows_is_pointed_out(tmp_path):
+    with pytest.warns(TracekitWarning, match="no rows from 'Bern' on"):
+        assert from_text(tmp_path, "bps,Oslo,Bern,Rome\nOslo,0,1,2\n").dense().sum() == 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rows", ["Oslo\nBern,1\nRome,1,2", "Oslo,,1,0\nBern,0,,1\nRome,1,1"])
+def test_a_square_table_may_have_short_rows(tmp_path, rows):
+    assert from_text(tmp_path, f"bps,Oslo,Bern,Rome\n{rows}").dense().sum() == 4
+
+
+def test_a_square_table_headed_from_may_have_a_router_called_to(tmp_path):
+    matrix = from_text(tmp_path, "from,MI,TO,RM\nMI,0,1,2\nTO,3,0,4\nRM,5,6,0\n", None, unit="bps")
+    assert matrix.routers == ("MI", "TO", "RM") and matrix.dense()[1].tolist() == [3, 0, 4]
+
+
+def test_unix_times_in_milliseconds_are_read_by_their_heading(tmp_path):
+    text = "time_ms,src,dst,rate_bps\n1700000000000,Oslo,Bern,1\n1700000300000,Oslo,Bern,2\n"
+    assert np.diff(from_text(tmp_path, text).time_s).tolist() == [300]
 
 
 def test_the_files_own_unit_wins_over_the_option(tmp_path):

@@ -121,7 +121,7 @@ class _Reader:
     def _table(self, source: Any) -> Demands:
         reader = TableReader(source, demand_table.demand_fields(self.unit_bps))
         routers = self.topology.routers if self.topology else None
-        if len(reader.missing) > 1 and (square := read_square_table(source, routers or (), self.unit_bps)):
+        if reader.missing and (square := read_square_table(source, routers or (), self.unit_bps)):
             return self._placed(square, reader.name)
         return demand_table.read_demand_table(reader, routers)
 

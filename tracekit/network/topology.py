@@ -1,5 +1,6 @@
 """A network: routers, and the links between them."""
 
+import re
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -116,6 +117,8 @@ class Topology(Described):
         for router, links in zip(self.routers, np.bincount(ends, minlength=len(self.routers)), strict=True):
             if not router or times[as_seen(router)] > 1:
                 raise InputError(f"{self.name}: give each router a name of its own, unlike {router!r}.")
+            if re.search("[\ud800-\udfff]", router):
+                raise InputError(f"{self.name}: the name {router!a} has half of a character. Correct it.")
             if not links:
                 raise InputError(f"{self.name}: the router {router!r} has no link. Add one, or leave it out.")
 

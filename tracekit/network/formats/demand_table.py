@@ -22,6 +22,7 @@ WINDOW_CELLS = 32_000_000
 """How many rates each reading gathers from a long table whose rows are not in order of time."""
 
 _DIRECT_ROUTERS = 4096
+_LATEST_S = 1e11
 
 
 def demand_fields(unit_bps: float | None) -> list[Field]:
@@ -139,6 +140,10 @@ class _Series:
     def _read(self) -> Iterator[_Rows]:
         for table in filter(len, self.reader.batches()):
             time_s = table["time_s"] if "time_s" in table else np.zeros(len(table))
+            table.refuse(
+                time_s > _LATEST_S,
+                "the time is over 3,000 years. Name its unit in the heading, as in time_ms.",
+            )
             first = np.append(0, np.flatnonzero(time_s[1:] != time_s[:-1]) + 1)
             yield _Rows(
                 time_s[first], np.append(first, len(table)), self.pairs.numbers(table), table["rate_bps"]

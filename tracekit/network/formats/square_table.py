@@ -2,9 +2,10 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from tracekit.errors import InputError, warn
 from tracekit.network.demands import Demands
 from tracekit.tables.cells import unescaped
+from tracekit.tables.delimited import Sheet
 from tracekit.tables.fields import Field, Match
 from tracekit.tables.read import Table, TableReader
 from tracekit.tables.text import TextFile
@@ -43,6 +45,8 @@ def read_square_table(source: Any, routers: Sequence[str], unit_bps: float | Non
     columns = {i: _as_spelt(name, known) for i, name in enumerate(headings) if name and i != corner}
     if len(known.intersection(columns.values())) <= max(1, len(columns) / 2):
         return None
+    if reader.sheet:
+        _check_not_cut(reader.sheet)
     if stated := _UNIT.search(headings[corner]):
         unit_bps = parse_rate(f"1 {stated[0]}")
     for column in _remarks(reader, {i: name for i, name in columns.items() if name not in known}):
@@ -101,6 +105,22 @@ def _remarks(reader: TableReader, strangers: dict[int, str]) -> list[int]:
     return [i for i in strangers if not re.search(r"\d", "".join(table[str(i)].names))]
 
 
+def _check_not_cut(sheet: Sheet) -> None:
+    """A row may be short, as in a triangle, but not if it is unlike the one above and has no line end."""
+    with sheet.file.text() as stream:
+        above, last = deque(chain(["", ""], stream), 2)
+    cells = [len(row) for row in csv.reader([above, last], delimiter=sheet.delimiter, skipinitialspace=True)]
+    # The very last cell is on the diagonal, and may well be left out.
+    if (
+        not last.endswith("\n")
+        and last.strip()[:1] not in "#"
+        and cells[1] + 1 < cells[0] == len(sheet.headings)
+    ):
+        raise InputError(
+            f"{sheet.file.name}: ends in the middle of a row. Copy the file again, or fill it in."
+        )
+
+
 def _demands(table: Table, columns: dict[int, str], routers: Sequence[str]) -> Demands:
     sources, place = table.text("src"), table.reader.name
     for kind, given in (("rows", sources), ("columns", columns.values())):
@@ -115,6 +135,11 @@ def _demands(table: Table, columns: dict[int, str], routers: Sequence[str]) -> D
     is_total = np.array([name.casefold() in _TOTALS and name not in routers for name in index])
     if is_total.any():
         warn(f"{place}: {list(index)[is_total.argmax()]!r} was left out as a sum of the rates.")
+    if len(src) < len(columns) - is_total.any() and (src == np.arange(len(src))).all():
+        warn(
+            f"{place}: has no rows from {list(index)[len(src)]!r:.40} on, so those routers send nothing. "
+            "Check that the table is whole."
+        )
     row, dst = np.nonzero((square > 0) & ~is_total[src, None] & ~is_total[: len(columns)])
     return Demands.of(list(index), src[row], dst, square[row, dst])
 
