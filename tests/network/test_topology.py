@@ -243,3 +243,14 @@ def test_a_crowded_map_is_spread_out_in_the_same_order():
     figure = read_topology(graph, capacity=1).plot()
     assert (np.diff(figure.axes[0].collections[1].get_offsets(), axis=0) > 10).all()
     assert "Not to scale" in figure.get_supxlabel()
+
+
+def test_a_name_with_half_a_character_is_refused():
+    with pytest.raises(InputError, match=r"'a.ud83d' has half of a character"):
+        Topology("two", ["a\ud83d", "b"], [0, 1], [1, 0], 1e7)
+
+
+def test_a_command_says_what_was_assumed_about_its_topology(tmp_path, cli):
+    (tmp_path / "net.csv").write_text("src,dst,capacity_bps\na,b,1e6\nb,c,\n")
+    outcome = cli("matrix", tmp_path / "net.csv", "--capacity", "1Gbps", "-o", tmp_path / "m.csv", "--json")
+    assert outcome.json and "Gave 1 Gbit/s to" in outcome.err

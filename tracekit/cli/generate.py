@@ -57,12 +57,14 @@ def command(
     check_needs("--topology", topology, {"--capacity": capacity, "--access": access, "--density": density})
     check_needs("--matrix", matrix, {"--matrix-unit": matrix_unit, "--matrix-step": matrix_step})
 
-    from tracekit.network import Routing, read_demands, read_topology
+    from tracekit.network import Routing, read_demands
     from tracekit.workload import generate
 
     network = None
     if topology is not None:
-        network = read_topology(topology, capacity=capacity, access=access or None, density=density)
+        network = network_options.read_network(
+            topology, capacity=capacity, access=access or None, density=density
+        )
     workload = generate(
         model,
         network,

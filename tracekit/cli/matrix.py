@@ -41,14 +41,14 @@ def command(
     Lognormal rates are given to the pairs of access routers so that the busiest link is as little loaded as
     can be, and scaled to a mean utilisation of 0.1 unless another load is given.
     """
-    from tracekit.network import Routing, read_topology
+    from tracekit.network import Routing
     from tracekit.placement import synthesize_matrix
     from tracekit.tables.write import table_format
 
     table_format(output)
     check_not_an_input(output, topology, rates, density, paths)
     matrix = synthesize_matrix(
-        read_topology(topology, capacity=capacity, access=access or None, density=density),
+        network_options.read_network(topology, capacity=capacity, access=access or None, density=density),
         utilization=utilization,
         peak_utilization=peak_utilization,
         rates=rates,

@@ -1,9 +1,14 @@
 """Options of the commands that take a topology, a matrix or a routing policy."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+from tracekit import progress
+
+if TYPE_CHECKING:
+    from tracekit.network import Topology
 
 _TOPOLOGY = (
     "A file; abilene, campus, link, dumbbell[:N], ring[:N] or fat-tree[:K]; or zoo:NAME or sndlib:NAME."
@@ -41,3 +46,13 @@ MatrixStep = Annotated[
     str | None,
     Option("--matrix-step", metavar="TIME", help="The time from one matrix of a series to the next."),
 ]
+
+
+def read_network(topology: str, **options: Any) -> "Topology":
+    """The topology, after saying what its reader assumed or left out."""
+    from tracekit.network import read_topology
+
+    network = read_topology(topology, **options)
+    for note in network.notes:
+        progress.note(f"note: {topology}: {note}")
+    return network

@@ -39,12 +39,12 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Generate application sessions between random endpoints, as flows and demands."""
-    from tracekit.network import Routing, read_topology
+    from tracekit.network import Routing
     from tracekit.sources.process import MAX_EVENTS
     from tracekit.workload import generate_sessions
 
     workload = generate_sessions(
-        read_topology(topology, capacity=capacity, access=access or None, density=density),
+        network_options.read_network(topology, capacity=capacity, access=access or None, density=density),
         mix,
         duration=duration,
         step=step,

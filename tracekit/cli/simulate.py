@@ -53,9 +53,9 @@ def command(
     """Follow the queues, loss and delay of demands that change in time."""
     from tracekit.fluid import simulate
     from tracekit.folder import writing
-    from tracekit.network import Routing, read_demands, read_topology
+    from tracekit.network import Routing, read_demands
 
-    network = read_topology(topology, capacity=capacity)
+    network = network_options.read_network(topology, capacity=capacity)
     routing = Routing(ecmp=ecmp, paths=paths, failures=failures, allow_unrouted=allow_unrouted)
     checks.warn_of_other_routing(demands, routing.settings())
     with writing(output, "simulate", format) as folder:

@@ -42,9 +42,9 @@ def command(
     """Find the load and loss of every link, for each matrix in its steady state."""
     from tracekit.fluid import solve
     from tracekit.folder import writing
-    from tracekit.network import Routing, read_demands, read_topology
+    from tracekit.network import Routing, read_demands
 
-    network = read_topology(topology, capacity=capacity)
+    network = network_options.read_network(topology, capacity=capacity)
     routing = Routing(ecmp=ecmp, paths=paths, failures=failures, allow_unrouted=allow_unrouted)
     checks.warn_of_other_routing(demands, routing.settings())
     with writing(output, "solve", format) as folder:

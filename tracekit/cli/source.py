@@ -93,7 +93,7 @@ def command(
     One source gives a series of rates, or packet times. With --matrix or --topology, each pair of routers
     gets a source of its own, and the result is demands, or a folder that also holds them as flows.
     """
-    from tracekit.network import Routing, read_demands, read_topology
+    from tracekit.network import Routing, read_demands
     from tracekit.sources import generate_source
     from tracekit.sources.kinds import KINDS
     from tracekit.sources.process import MAX_EVENTS
@@ -104,7 +104,9 @@ def command(
     check_needs("--matrix", matrix, {"--matrix-unit": matrix_unit, "--matrix-step": matrix_step})
     network = None
     if topology is not None:
-        network = read_topology(topology, capacity=capacity, access=access or None, density=density)
+        network = network_options.read_network(
+            topology, capacity=capacity, access=access or None, density=density
+        )
     elif any((capacity, access, density, ecmp, paths, failures, allow_unrouted)):
         raise InputError("Options for links and routes need a network. Give --topology, or leave them out.")
     demands = None if matrix is None else read_demands(matrix, network, unit=matrix_unit, step=matrix_step)
