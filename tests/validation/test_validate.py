@@ -9,6 +9,7 @@ from scipy import stats
 
 import tracekit
 from tracekit.validation import measure, sample
+from tracekit.validation.link_loads import link_loads
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +56,14 @@ def test_the_scorecard_has_both_baselines_and_every_link(validation):
     assert table.workload["link_load_error"] < table.workload["uniform_link_load_error"]
     assert len(validation.rand_by_link) == 15
     assert (validation.rand_by_link.rand_index > validation.rand_by_link.chance_rand_index).all()
+
+
+@pytest.mark.parametrize("topology", [None, "link"])
+def test_only_a_workload_with_no_topology_stands_for_the_captured_link(sample_model, topology, tmp_path):
+    load = {"utilization": 0.001} if topology else {}
+    tracekit.generate(sample_model, topology, duration=5, **load).save(tmp_path)
+    loads = link_loads(tracekit.Workload.load(tmp_path))
+    assert loads.uniform_bps.notna().all() == loads.expected_bps.notna().all() == (topology is not None)
 
 
 def test_it_is_saved_and_loaded_whole(validation, tmp_path):

@@ -52,7 +52,7 @@ def _targets(workload: Workload) -> dict[str, np.ndarray]:
         matrix.routers, matrix.src, matrix.dst, matrix.time_s, matrix.stream, workload.duration_s
     ).dense()
     np.fill_diagonal(asked, 0)
-    if is_one_link(workload):
+    if workload.is_captured_link:
         return {"matrix": workload.scale * asked}
     src, dst = topology.access_pairs()
     rates = {"matrix": asked, "uniform": np.zeros_like(asked)}
@@ -66,8 +66,3 @@ def _targets(workload: Workload) -> dict[str, np.ndarray]:
         )
         rates["expected"] = placement.expected_bps
     return {name: workload.scale * rate_bps for name, rate_bps in rates.items()}
-
-
-def is_one_link(workload: Workload) -> bool:
-    """Whether the workload stands for the captured link alone."""
-    return workload.topology.name == "link"

@@ -13,7 +13,7 @@ from tracekit.flowtable import SERIES_STEP_S
 from tracekit.tables.columns import data_frame
 from tracekit.validation.energy import OCTAVES
 from tracekit.validation.hurst import Hurst, estimate_hurst
-from tracekit.validation.link_loads import is_one_link, link_loads
+from tracekit.validation.link_loads import link_loads
 from tracekit.validation.measures import energy_of, measure_halves, measure_sample
 from tracekit.validation.rand import Agreement, recovered_by_link
 from tracekit.validation.sample import Sample, packet_series, sample_trace, sample_workload
@@ -89,7 +89,7 @@ def validate(
 
 def _by_the_paper(workload: Workload) -> Workload:
     assert workload.model is not None
-    network = (None, None) if is_one_link(workload) else (workload.topology, workload.matrix)
+    network = (None, None) if workload.is_captured_link else (workload.topology, workload.matrix)
     return generate(
         workload.model,
         *network,

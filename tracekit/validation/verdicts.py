@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from tracekit.described import count
 from tracekit.flowtable import FlowTable
-from tracekit.validation.link_loads import is_one_link
 from tracekit.workload import Workload
 
 FEW_FLOWS = 200
@@ -96,7 +95,7 @@ def find_caveats(workload: Workload, trace: FlowTable, measures: Mapping[str, An
     if model.method == "calibrated" and workload.topology.capacity_bps.min() < model.calibration.burst_bps:
         caveats["energy_gap"] = "Links slower than the trace's bursts flatten them"
     is_chance = measures["expected_link_load_error"] < measures["link_load_error"] / 2
-    if is_chance or (is_one_link(workload) and model.method == "calibrated"):
+    if is_chance or (workload.is_captured_link and model.method == "calibrated"):
         caveats["link_load_error"] = "Most of this is chance: a run with more flows comes closer"
     return caveats
 

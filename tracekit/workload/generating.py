@@ -150,6 +150,7 @@ def generate(
         scale=mean_scale,
         parameters=parameters,
         mapping=_mapping(ground, topology) if placement is None else placement.mapping,
+        is_captured_link=placement is None,
     )
 
 

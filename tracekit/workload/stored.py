@@ -111,6 +111,7 @@ def _describe(workload: Workload) -> dict[str, Any]:
         "scale": workload.scale,
         "has_model": workload.model is not None,
         "has_matrix": workload.matrix is not None,
+        "is_captured_link": workload.is_captured_link,
         "routing": workload.routing.settings(),
         "parts": [
             {
@@ -206,6 +207,7 @@ def load_workload(folder: PathLike) -> Workload:
             mapping=data_frame(read_table(folder / "mapping.csv", _MAPPING).columns)
             if stored["has_model"]
             else None,
+            is_captured_link=bool(stored.get("is_captured_link")),
             folder=folder,
         )
     except InputError:

@@ -60,6 +60,8 @@ class Workload(Described):
     """The options it was made with, for ``run.json``."""
     mapping: "pd.DataFrame | None" = None
     """The share of each cluster at each router, if there is a model."""
+    is_captured_link: bool = False
+    """Whether it was generated with no topology, and so stands for the captured link alone."""
     folder: Path | None = None
     """The run folder that it was loaded from."""
 
