@@ -1,5 +1,6 @@
 """Files that appear whole or not at all, and JSON in and out."""
 
+import errno
 import json
 import math
 import os
@@ -52,6 +53,10 @@ def atomic(path: PathLike) -> Iterator[Path]:
     try:
         yield scratch
         scratch.replace(target)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):  # A failed write names no file.
+            error.filename = os.fspath(path)
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -73,7 +73,10 @@ def format_share(share: float, digits: int = 3) -> str:
 
 def _split(value: Quantity) -> tuple[float, str]:
     if not isinstance(value, str):
-        return float(value), ""
+        try:
+            return float(value), ""
+        except (TypeError, OverflowError):
+            return math.nan, ""
     match = _QUANTITY.fullmatch(value)
     return (float(match[1]), match[2]) if match else (math.nan, "")
 

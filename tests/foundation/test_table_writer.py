@@ -1,4 +1,5 @@
 import csv
+import errno
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,12 @@ def test_no_csv_cell_starts_like_a_formula(tmp_path):
         rows = list(csv.reader(stream))[1:]
     assert [name for name, _ in rows] == ["'=1+1", "'+x", "'-x", "'@x", "''=x", "'plain", "a=b"]
     assert {value for _, value in rows} == {"-1"}
+
+
+def test_a_full_disk_names_the_file_and_leaves_nothing(tmp_path):
+    with pytest.raises(OSError) as caught, table_writer(tmp_path / "t.csv"):
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert caught.value.filename == str(tmp_path / "t.csv") and not list(tmp_path.iterdir())
 
 
 def test_an_unknown_ending_is_refused(tmp_path):

@@ -118,6 +118,7 @@ def test_rates_may_be_numbers_quantities_or_a_table(rates):
         ({"rates": [1, 2], "utilization": 0.1}, "each set the load"),
         ({"rates": [1, 2], "skew": 1}, "placed unchanged"),
         ({"rates": [1, 2, 3]}, "has 3 rates, but 2 ordered pairs"),
+        ({"rates": [1, None]}, "One of --rates is None"),
         ({"rates": [1, -2]}, "--rates has -2"),
         ({"rates": [1, float("nan")]}, "--rates has nan"),
         ({"rates": [0, 0]}, "every rate is 0"),
