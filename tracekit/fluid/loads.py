@@ -160,10 +160,8 @@ class Loads(Described):
     def load(path: PathLike) -> "Loads":
         """The loads in a folder that ``solve``, ``simulate`` or ``run`` wrote."""
         path, record = Path(path).resolve(), read_record(path)
-        stages = [stage for stage in ("simulate", "solve") if stage in record.get("summary", {})]
-        if not stages:
+        if not (stage := loads_stage(record)):
             raise InputError(f"{path}: holds no link loads. Run tracekit solve or simulate with -o on it.")
-        stage = stages[0]
         files = {
             Path(name).stem: Path(name).name for name, of in record["files"].items() if of["stage"] == stage
         }
@@ -290,3 +288,8 @@ def _queueing(figures: dict[str, Any]) -> dict[str, str]:
             line += f"; mean throughput {format_rate(figures['transfer_throughput_bps'])}"
         facts["Transfers"] = line
     return facts
+
+
+def loads_stage(record: dict[str, Any]) -> str | None:
+    """The stage that wrote the loads of the folder with this ``run.json``, if it has any."""
+    return next((stage for stage in ("simulate", "solve") if stage in record.get("summary", {})), None)

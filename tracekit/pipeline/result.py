@@ -8,6 +8,7 @@ from tracekit.described import Described, count
 from tracekit.files import PathLike
 from tracekit.flowtable import FlowTable
 from tracekit.fluid import Loads
+from tracekit.fluid.loads import loads_stage
 from tracekit.folder import find_table, read_record
 from tracekit.model import Model
 from tracekit.network import Demands, Topology, read_demands
@@ -46,8 +47,7 @@ class Run(Described):
         """Open whatever ``run``, or the commands one by one, have written to a folder."""
         folder = Path(folder)
         record = read_record(folder)
-        files, is_solved = record["files"], {"solve", "simulate"} & record["summary"].keys()
-        loads = Loads.load(folder) if is_solved else None
+        files, loads = record["files"], Loads.load(folder) if loads_stage(record) else None
         workload = Workload.load(folder) if "workload.json" in files or loads is None else None
         topology = (workload or loads).topology  # type: ignore[union-attr]
         loads = loads and replace(loads, topology=topology)  # Only the workload keeps the topology's name.

@@ -44,10 +44,10 @@ def run(*inputs: Any, **options: Any) -> Run | Sweep:
 
 
 def _prepare(plan: Pipeline, folder: Folder) -> tuple[stages.Ground, list[FlowTable]]:
-    ground, traces = stages.read_network(plan), []
+    ground, traces = stages.read_ground(plan), []
     if plan.inputs:
         with writing(folder, "flows"):
-            traces = stages.read_traces(plan)
+            traces = stages.read_traces(plan, ground)
             for number, trace in enumerate(traces, 1):
                 trace.save(folder.table(f"trace_flows_{number}" if len(traces) > 1 else "trace_flows"))
             folder.record(summary=traces[0].summary())

@@ -41,25 +41,26 @@ class Ground:
     """Defaults that were changed to keep the run quick."""
 
 
-def read_network(plan: Pipeline) -> Ground:
-    """The topology, the routing and the user's matrix."""
+def read_ground(plan: Pipeline) -> Ground:
+    """The topology, the routing, and the user's matrix and model."""
     topology = None if plan.topology is None else read_topology(**plan.topology.given())
     routing, options = Routing(**plan.routing.given()), plan.matrix
     if topology is not None:
         routing.links_up(topology)  # Finds a misspelt router before a long capture is read.
-    if options.source is None:
-        return Ground(topology, routing, None)
-    matrix = read_demands(options.source, topology, unit=options.matrix_unit, step=options.matrix_step)
-    return Ground(topology, routing, matrix)
+    matrix = None
+    if options.source is not None:
+        matrix = read_demands(options.source, topology, unit=options.matrix_unit, step=options.matrix_step)
+    model = plan.model if plan.model is None or isinstance(plan.model, Model) else Model.load(plan.model)
+    return Ground(topology, routing, matrix, model and model.with_method(plan.fit.method or model.method))
 
 
-def read_traces(plan: Pipeline) -> list[FlowTable]:
+def read_traces(plan: Pipeline, ground: Ground) -> list[FlowTable]:
     """One flow table for each vantage point."""
     from tracekit.capture import read_flows
 
     inputs, options = plan.inputs or [], plan.flows.given()
-    if plan.model is not None:
-        options.setdefault("protocol", _saved_model(plan).protocol)
+    if ground.model is not None:
+        options.setdefault("protocol", ground.model.protocol)
     if plan.sweep is None:  # A sweep's workers are for its cases.
         options |= {"workers": plan.workers, "cluster": plan.cluster}
     groups = [[source] for source in inputs] if plan.fit.vantage_points else [inputs]
@@ -67,20 +68,14 @@ def read_traces(plan: Pipeline) -> list[FlowTable]:
 
 
 def with_model(plan: Pipeline, ground: Ground, traces: list[FlowTable]) -> Ground:
-    """``ground`` with the saved model or a fit to ``traces``, and what sources take from them."""
+    """``ground`` with a fit to ``traces`` unless it has a model, and with what sources take from them."""
     if any(source.hurst == "trace" for source in plan.source):
         from tracekit.validation import fit_source
 
         ground = replace(ground, trace_hurst=fit_source(traces[0]).hurst)
-    if plan.model is not None:
-        model = _saved_model(plan)
-        return replace(ground, model=model.with_method(plan.fit.method or model.method))
-    return replace(ground, model=fit(*traces, seed=plan.seed, **plan.fit.given())) if traces else ground
-
-
-def _saved_model(plan: Pipeline) -> Model:
-    assert plan.model is not None
-    return plan.model if isinstance(plan.model, Model) else Model.load(plan.model)
+    if ground.model is not None or not traces:
+        return ground
+    return replace(ground, model=fit(*traces, seed=plan.seed, **plan.fit.given()))
 
 
 def make_matrix(plan: Pipeline, ground: Ground) -> Demands | None:
@@ -115,7 +110,8 @@ def _within_budget(matrix: SyntheticMatrix, model: Model, notes: list[str]) -> S
 
 
 def _flows_per_s(model: Model, matrix: Demands | None) -> float:
-    rate_bps = model.rate_bps if matrix is None else matrix.dense().sum() - matrix.dense().trace()
+    rates_bps = None if matrix is None else matrix.dense()
+    rate_bps = model.rate_bps if rates_bps is None else rates_bps.sum() - rates_bps.trace()
     return float(model.n_flows / model.duration_s * rate_bps / model.rate_bps)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from tracekit.errors import InputError, warn
 from tracekit.files import PathLike
 from tracekit.fluid import Loads
+from tracekit.fluid.loads import loads_stage
 from tracekit.folder import read_record, writing
 from tracekit.report import write_report
 from tracekit.validation import Validation, validate
@@ -36,7 +37,7 @@ def validate_folder(
 
 def _own_loads(path: PathLike, workload: Workload) -> Loads | None:
     """The folder's loads, unless they are those of other traffic that was solved into it."""
-    if not {"solve", "simulate"} & read_record(path)["summary"].keys():
+    if not loads_stage(read_record(path)):
         return None
     loads = Loads.load(path)
     rate_bps = 8 * workload.totals.bytes / (len(workload.time_s) * workload.step_s)
