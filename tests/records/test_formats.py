@@ -96,11 +96,26 @@ def test_joined_files_may_order_their_columns_differently(
     assert rows(read((text + swapped + "\ufeff" + swapped) * 70)) == rows(read(text * 210))
 
 
+@pytest.mark.parametrize(
+    "texts",
+    [(NFDUMP, NEW_NFDUMP), (NEW_NFDUMP, UGR, NFDUMP.replace("sa,da", "SA,DA")), (FORMATS["Zeek JSON"], ZEEK)],
+)
+def test_joined_files_may_name_their_columns_differently(read, texts):
+    assert rows(read("".join(texts))) == rows(read(*texts))
+
+
+def test_a_point_between_thousands_is_not_taken_for_a_decimal_one(read):
+    with pytest.warns(TracekitWarning, match="line 3: bytes is '14.000'"):
+        read(NEW_NFDUMP.replace(",", ";").replace("14000", "14.000"))
+
+
 def test_a_later_header_is_checked_like_the_first(read):
     with pytest.raises(InputError, match=r"line 7: looks like NetFlow records, but has no column such as pr"):
         read(NEW_NFDUMP + NEW_NFDUMP.replace("proto", "other"))
     with pytest.raises(InputError, match="line 7: begins another tool's records"):
-        read(NEW_NFDUMP + ARGUS.replace("SrcAddr", "srcAddr"))
+        read(NEW_NFDUMP + ARGUS)
+    with pytest.raises(InputError, match="3 of 6 records cannot be read"):
+        read(ZEEK + FORMATS["Zeek JSON"])
 
 
 def test_records_are_joined_across_files_in_any_order(tmp_path):

@@ -6,7 +6,8 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import IO, NamedTuple
+from functools import lru_cache
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +31,9 @@ _NO_RECORD = re.compile(
 )
 """Blank lines, comments, and the summary that nfdump ends with."""
 
+_WITHOUT_NUMBERS = re.compile(rb"\n((?:[^\n\d]++|(?<=[A-Za-z_])\d++)++)(?=\n)")
+"""A line whose only digits end words, as in ``mpls1``. A header is one, and a record is not."""
+
 
 @dataclass
 class Block:
@@ -43,12 +47,6 @@ class Block:
     """Lines, and what is wrong with each."""
 
 
-class _Found(NamedTuple):
-    header: Header
-    parts: tuple[bytes, bytes, bytes]
-    """The text before its line, the line, and the text after it."""
-
-
 def read_blocks(
     source: Input, head: bytes, rest: IO[bytes], encoding: str, header: Header
 ) -> Iterator[Block]:
@@ -58,32 +56,26 @@ def read_blocks(
         if not done:
             *above, text = text.split(b"\n", header.lines)
             done, titles = header.lines, {line for line in above[-1:] if line}
-        while found := _other_header(text, header, titles):
-            before, title, text = found.parts
-            yield _cut(before, header, done, titles)
-            done += before.count(b"\n") + 1
-            if found.header.layout is not header.layout:
+        at = 0
+        for found in _WITHOUT_NUMBERS.finditer(b"\n" + text):
+            if found[1] in titles or not (other := _header_in(found[1])):
+                continue
+            yield _cut(text[at : found.start()], header, done, titles)
+            done, at = done + text.count(b"\n", at, found.end()), found.end()
+            if other.layout is not header.layout:
                 raise InputError(
                     f"{source.name}, line {done}: begins another tool's records. Split the file."
                 )
-            found.header.check(f"{source.name}, line {done}")
-            header, titles = found.header, {title}
-        yield _cut(text, header, done, titles)
-        done += text.count(b"\n")
+            other.check(f"{source.name}, line {done}")
+            header, titles = other, {found[1]}
+        yield _cut(text[at:], header, done, titles)
+        done += text.count(b"\n", at)
 
 
-def _other_header(text: bytes, header: Header, titles: set[bytes]) -> _Found | None:
-    """The first header in ``text`` that is not one of ``titles``. It is looked for by one of its headings."""
-    mark, end = header.heading("src").encode(), 0
-    while header.delimiter and (at := text.find(mark, end)) >= 0:
-        begin, end = text.rfind(b"\n", 0, at) + 1, text.find(b"\n", at)
-        line = text[begin:end]
-        is_heading = (
-            not line[at - begin + len(mark) :][:1].isalnum() and not line[: at - begin][-1:].isalnum()
-        )
-        if is_heading and line not in titles and (other := read_header(line.decode(errors="replace"))):
-            return _Found(other, (text[:begin], line, text[end + 1 :]))
-    return None
+@lru_cache(maxsize=64)
+def _header_in(line: bytes) -> Header | None:
+    header = read_header(line.decode(errors="replace"))
+    return header if header and header.lines else None
 
 
 def _cut(text: bytes, header: Header, done: int, titles: set[bytes]) -> Block:

@@ -13,7 +13,6 @@ from tracekit.capture import reading
 from tracekit.capture.batches import LATEST_NS, TCP
 from tracekit.capture.records import addresses, times, values
 from tracekit.capture.records.blocks import Block
-from tracekit.capture.records.header import Header
 from tracekit.capture.records.joining import OPENS
 from tracekit.flowtable import SCHEMA, FlowTable
 from tracekit.flowtable.protocols import WITH_PORTS
@@ -44,8 +43,8 @@ class Converted:
 class _Cells:
     """The cells of a block, which remember the records that have one that cannot be read."""
 
-    def __init__(self, block: Block, header: Header) -> None:
-        self.block, self.header = block, header
+    def __init__(self, block: Block) -> None:
+        self.block, self.header = block, block.header
         self.is_ip = np.ones(len(block.lines), bool)
         self.checks: list[tuple[str, np.ndarray]] = []
 
@@ -76,7 +75,10 @@ class _Cells:
     def count(self, role: str) -> np.ndarray:
         if role not in self:
             return np.zeros(len(self.is_ip))
-        return self.checked(role, values.numbers(self[role], values.amount), _MOST_IN_A_RECORD)
+        counts = values.numbers(self[role], values.amount)
+        if self.header.delimiter == ";":  # From a spreadsheet that has decimal commas, 14.000 is not 14.
+            counts[addresses.matches(self.block.cells[role], r"^\s*\d{1,3}\.\d{3}\s*$")] = np.nan
+        return self.checked(role, counts, _MOST_IN_A_RECORD)
 
     def coded(self, role: str, read: Callable[[str], float], absent: float) -> np.ndarray:
         """``read`` of each cell of a column that a file may lack, and that can spoil no record."""
@@ -92,7 +94,7 @@ class _Cells:
 
 def convert(block: Block) -> Converted:
     """Read every cell that has a role."""
-    cells = _Cells(block, block.header)
+    cells = _Cells(block)
     start_us, duration_us, lacks = _times(cells)
     src, dst, hosts = _hosts(cells)
     columns: dict[str, Any] = {"src": src, "dst": dst, **_service(cells), **_volumes(cells)}
