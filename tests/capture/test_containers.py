@@ -79,7 +79,7 @@ def test_frames_do_not_depend_on_where_blocks_end(name):
 @pytest.mark.parametrize("name", ENCODINGS)
 def test_a_file_with_records_longer_and_shorter_than_a_block(name, block_bytes, tmp_path, monkeypatch):
     expected = read(PLAIN)
-    monkeypatch.setattr("tracekit.capture.containers.container.BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr("tracekit.capture.containers.container._READ_BYTES", block_bytes)
     (tmp_path / "trace").write_bytes(ENCODINGS[name])
     assert_same(read_flows(tmp_path / "trace", protocol="all"), expected)
 

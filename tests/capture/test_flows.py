@@ -101,7 +101,7 @@ def capture_of(packets):
     return [pcap(frames[at : at + 3000], 101, nano=True) for at in range(0, len(frames), 3000)]
 
 
-@pytest.mark.parametrize(("small", "large"), [(1, 2), (2**19, 2**20), (2**22, 2**28)])
+@pytest.mark.parametrize(("small", "large"), [(1, 2), (2**19, 2**20), (2**22, 2**26)])
 def test_a_table_that_grows_agrees_with_a_dictionary(small, large, monkeypatch):
     monkeypatch.setattr("tracekit.capture.tracking.room._SMALL_BYTES", small)
     monkeypatch.setattr("tracekit.capture.tracking.room._LARGE_BYTES", large)

@@ -13,7 +13,7 @@ from typing import Any
 from tracekit.capture.compression import DamagedStream
 from tracekit.errors import InputError
 
-BLOCK_BYTES = 2**22
+BLOCK_BYTES = 2**21
 
 
 def stream_blocks(stream: Any, size: int) -> Iterator[bytes]:

@@ -7,7 +7,6 @@ from io import RawIOBase
 import numpy as np
 
 from tracekit.capture.batches import FRAME, Frames
-from tracekit.capture.streams import BLOCK_BYTES
 
 MAX_RECORD_BYTES = 2**24
 """A longer record is taken as damage, so a wrong length never costs more memory than this."""
@@ -16,6 +15,7 @@ NO_TIME = -1
 """The time of a frame that is stored without one."""
 
 _SMALLEST_RECORD = 12
+_READ_BYTES = 2**22
 
 
 class Damage(Exception):
@@ -56,11 +56,11 @@ class Container(ABC):
         """
         buffer, rest = memoryview(b""), b""
         while True:
-            if len(buffer) < len(rest) + BLOCK_BYTES:
-                buffer = np.empty(2 * len(rest) + BLOCK_BYTES, np.uint8).data
+            if len(buffer) < len(rest) + _READ_BYTES:
+                buffer = np.empty(2 * len(rest) + _READ_BYTES, np.uint8).data
                 rows = np.empty(len(buffer) // _SMALLEST_RECORD, FRAME)
             buffer[: len(rest)] = rest
-            if not (size := file.readinto(buffer[len(rest) : len(rest) + BLOCK_BYTES])):
+            if not (size := file.readinto(buffer[len(rest) : len(rest) + _READ_BYTES])):
                 break
             data = np.frombuffer(buffer.toreadonly(), np.uint8, len(rest) + size)
             filled, at, damage = self._scan_all(data, rows)
@@ -75,6 +75,7 @@ class Container(ABC):
             raise Cut("the file ends inside a record")
 
     def _scan_all(self, data: np.ndarray, rows: np.ndarray) -> tuple[int, int, str | None]:
+        """Gives damage as its message: an exception in a variable would keep the buffers alive in a cycle."""
         filled = at = 0
         while True:
             try:

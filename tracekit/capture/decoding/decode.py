@@ -26,8 +26,6 @@ _DEEPEST = 8
 """How many tunnels, or declined headers, may be nested."""
 
 _REMEMBERED_DATAGRAMS = 4096
-
-# Another core had the memory of a batch last. Clearing it row by row hides the wait behind the decoding.
 _BLANK, _PACKET_BYTES, _LEAD = np.zeros(1, PACKET), PACKET.itemsize, 32
 
 
@@ -92,6 +90,7 @@ def _decode(data: np.ndarray, frames: np.ndarray, packets: np.ndarray) -> int:
     """Fill in ``packets``, and give the number of frames declined."""
     refused = 0
     for row in range(len(frames)):
+        # Another core had this memory last. Clearing it row by row hides the wait behind the decoding.
         prefetch_to_write(packets, (row + _LEAD) * _PACKET_BYTES)
         packets[row] = _BLANK[0]
         frame, packet = frames[row], packets[row]

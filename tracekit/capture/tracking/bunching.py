@@ -23,7 +23,7 @@ _FIRST_SUMS = _LISTED + 1
 _LIST = np.dtype(
     [
         ("place", "u4"),  # How many bins are listed; or _FIRST_SUMS plus the row of the flow's sums.
-        ("bins", "u4", _LISTED),  # The bytes of each, above its top level.
+        ("bins", "u4", _LISTED),  # Each has its top level in the low _LEVEL_BITS, and its bytes above.
     ]
 )
 _SUMS = np.dtype(
@@ -73,7 +73,7 @@ def _add(closed: np.ndarray, lists: np.ndarray, sums: np.ndarray, used_sums: int
             _look_ahead(closed, index, lists, sums)
         listed, size = lists[unsigned(closed[index].flow)], closed[index].bytes
         top = min(63 - leading_zeros(closed[index].changed), PACING_LEVELS)
-        if listed.place < _LISTED and size >> 32 - _LEVEL_BITS == 0:
+        if listed.place < _LISTED and size < 1 << (32 - _LEVEL_BITS):
             listed.bins[listed.place] = size << _LEVEL_BITS | top
             listed.place += 1
             continue
@@ -97,7 +97,7 @@ def _look_ahead(closed: np.ndarray, index: int, lists: np.ndarray, sums: np.ndar
 def _replay(listed: Any, sums: Any) -> None:
     for place in range(wide(listed.place)):
         both = wide(listed.bins[place])
-        _close(sums, both & (1 << _LEVEL_BITS) - 1, both >> _LEVEL_BITS)
+        _close(sums, both & ((1 << _LEVEL_BITS) - 1), both >> _LEVEL_BITS)
 
 
 @part

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_SMALL_BYTES, _LARGE_BYTES = 2**22, 2**28
+_SMALL_BYTES, _LARGE_BYTES = 2**22, 2**26
 
 
 def with_room(array: np.ndarray, rows: int) -> np.ndarray:
@@ -12,7 +12,7 @@ def with_room(array: np.ndarray, rows: int) -> np.ndarray:
     if array.nbytes > _SMALL_BYTES:  # The system moves a large block, so it is never held twice.
         array.resize(rows + rows // 8, refcheck=False)
         return array
-    # Memory that is never touched costs nothing and copying does, so there is only one step beyond small.
+    # Untouched memory costs only addresses and copying costs time, so there is one step beyond small.
     size = _SMALL_BYTES if rows * array.itemsize <= _SMALL_BYTES else _LARGE_BYTES
     grown = np.zeros(max(rows, size // array.itemsize), array.dtype)
     grown[: len(array)].view(np.uint8)[:] = array.view(np.uint8)

@@ -135,7 +135,7 @@ def _look_ahead(
     prefetch(slots, 8 * (codes[unsigned(index + 2 * _LEAD)] & mask))
     code = codes[unsigned(index + _LEAD)]
     displaced = slots[unsigned(code & mask)] >> 32 != code
-    entry = slots[unsigned(code + displaced & mask)]
+    entry = slots[unsigned((code + displaced) & mask)]
     row = ((entry & _ROW) - 1) * (entry >> 32 == code)
     for byte in (0, _FLOW_BYTES // 2, _FLOW_BYTES - 1):  # Every cache line that it lies in.
         prefetch(flows, row * _FLOW_BYTES + byte)
@@ -154,7 +154,7 @@ def _find(slots: np.ndarray, flows: np.ndarray, packet: Any, code: int) -> tuple
             reverse = _difference(src, receiver) | _difference(dst, sender)
             if min(unsigned(forward), unsigned(reverse)) == 0 and flow.protocol == packet.protocol:
                 return slot, forward != 0
-        slot = unsigned(wide(slot) + 1 & mask)
+        slot = unsigned((wide(slot) + 1) & mask)
     return slot, False
 
 
