@@ -207,7 +207,7 @@ def load_workload(folder: PathLike) -> Workload:
             mapping=data_frame(read_table(folder / "mapping.csv", _MAPPING).columns)
             if stored["has_model"]
             else None,
-            is_captured_link=bool(stored.get("is_captured_link")),
+            is_captured_link=bool(stored.get("is_captured_link", topology.name == "link")),
             folder=folder,
         )
     except InputError:
