@@ -15,7 +15,7 @@ def save_flows(flows: FlowTable, path: PathLike) -> None:
     is_csv = table_format(path) == "csv"
     with (
         ThreadPoolExecutor(1) as beside,
-        table_writer(path, dict if is_csv else beside.submit(series_to_metadata, flows).result) as write,
+        table_writer(path, None if is_csv else beside.submit(series_to_metadata, flows).result) as write,
     ):
         for first in range(0, max(len(flows), 1), _BATCH_ROWS):
             rows = flows.take(slice(first, first + _BATCH_ROWS))

@@ -32,7 +32,7 @@ def write_table(path: PathLike, columns: Columns) -> None:
 
 
 @contextmanager
-def table_writer(path: PathLike, metadata: Callable[[], dict[str, str]] = dict) -> Iterator[Write]:
+def table_writer(path: PathLike, metadata: Callable[[], dict[str, str]] | None = None) -> Iterator[Write]:
     """Yield a function that appends a batch of rows. The file appears when the block succeeds.
 
     Write at least one batch, if only an empty one, since it gives the columns. Only Parquet keeps
@@ -53,7 +53,7 @@ def table_writer(path: PathLike, metadata: Callable[[], dict[str, str]] = dict) 
             parquet.write_table(table)
 
         yield write
-        if parquet is not None and (pairs := metadata()):
+        if parquet is not None and metadata and (pairs := metadata()):
             parquet.add_key_value_metadata(pairs)
 
 

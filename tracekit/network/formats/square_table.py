@@ -109,13 +109,14 @@ def _check_not_cut(sheet: Sheet) -> None:
     """A row may be short, as in a triangle, but not if it is unlike the one above and has no line end."""
     with sheet.file.text() as stream:
         above, last = deque(chain(["", ""], stream), 2)
-    cells = [len(row) for row in csv.reader([above, last], delimiter=sheet.delimiter, skipinitialspace=True)]
+    if last.endswith("\n") or not last.strip() or last.startswith("#"):
+        return
+    cells = [
+        len(next(csv.reader([line], delimiter=sheet.delimiter, skipinitialspace=True)))
+        for line in (above, last)
+    ]
     # The very last cell is on the diagonal, and may well be left out.
-    if (
-        not last.endswith("\n")
-        and last.strip()[:1] not in "#"
-        and cells[1] + 1 < cells[0] == len(sheet.headings)
-    ):
+    if cells[1] + 1 < cells[0] == len(sheet.headings):
         raise InputError(
             f"{sheet.file.name}: ends in the middle of a row. Copy the file again, or fill it in."
         )
