@@ -27,6 +27,7 @@ def cube(series):
 
 
 @pytest.mark.parametrize("kind", MATRICES)
+@pytest.mark.filterwarnings("ignore:.*has no rows from")
 def test_every_format_gives_the_same_matrix(tmp_path, kind):
     matrix = from_text(tmp_path, MATRICES[kind])
     assert matrix.routers == NETWORK.routers
@@ -242,6 +243,7 @@ def test_zhangs_two_forms_agree(real_data):
     np.testing.assert_array_equal(hours.rate_bps, day.rate_bps[:36])
 
 
+@pytest.mark.filterwarnings("ignore:.*has no rows from")
 def test_a_square_table_may_have_other_case_totals_and_remarks(tmp_path):
     text = (
         "MBIT/S,OSLO,BERN,ROME,Total,Remarks\n"
