@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyarrow import compute
 
 from tracekit.errors import InputError, warn
 from tracekit.flowtable.protocols import PROTOCOL_NUMBERS
 from tracekit.flowtable.table import SCHEMA, FlowTable, concatenate
 from tracekit.flowtable.timing import PACING_PATTERN, SERIES_KEY, pacing_from_text, series_from_metadata
-from tracekit.tables.columns import arrow_array, joined, to_numpy
+from tracekit.tables.cells import matches
+from tracekit.tables.columns import arrow_array, joined
 from tracekit.tables.read import Field, Table, TableReader, TableSource
 
 _LARGEST = {"src_port": 65535, "dst_port": 65535, "protocol": 255}
@@ -42,7 +42,7 @@ def load_flows(source: TableSource) -> FlowTable:
     for table in reader.batches():
         part = flows_of(table)
         if "pacing" in table and not untimed:
-            is_timed = to_numpy(compute.match_substring_regex(table["pacing"], PACING_PATTERN), bool)
+            is_timed = matches(table["pacing"], PACING_PATTERN)
             if is_timed.all():
                 part = replace(part, pacing=pacing_from_text(table["pacing"]))
             else:

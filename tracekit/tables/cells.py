@@ -51,6 +51,11 @@ def trimmed(cells: pa.Array) -> pa.Array:
     return compute.utf8_trim(cells, _SPACE)
 
 
+def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    """Whether ``pattern`` is found in each text cell."""
+    return to_numpy(compute.match_substring_regex(cells, pattern), bool)
+
+
 def try_cast(cells: pa.Array, kind: pa.DataType, *, safe: bool = True) -> pa.Array | None:
     """The cells as another type, if all of them can be."""
     try:

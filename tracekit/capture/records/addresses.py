@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import compute
 
 from tracekit.capture.selection import Network
 from tracekit.flowtable import FlowTable
 from tracekit.flowtable.ipv4 import IPV4_PATTERN
+from tracekit.tables.cells import matches
 from tracekit.tables.columns import arrow_array, to_numpy
 
 _IPV6 = r"[[:xdigit:]:]*::[[:xdigit:]:.]*|([[:xdigit:]]{1,4}:){6}[[:xdigit:]:.]{3,}"
@@ -22,10 +22,6 @@ HOST = rf"^({IPV4_PATTERN}|\d{{1,10}}(\.0)?|{_IPV6}|{_NAME})$"
 """An address, an IPv4 address as one number, or the name that a resolver or an anonymiser gave a host."""
 
 MAC = r"^([[:xdigit:]]{1,2}:){5}[[:xdigit:]]{1,2}$"
-
-
-def matches(names: pa.Array, pattern: str) -> np.ndarray:
-    return to_numpy(compute.match_substring_regex(names, pattern), bool)
 
 
 def with_usual_spelling(flows: FlowTable) -> FlowTable:

@@ -16,7 +16,7 @@ from tracekit.capture.records.blocks import Block
 from tracekit.capture.records.joining import OPENS
 from tracekit.flowtable import SCHEMA, FlowTable
 from tracekit.flowtable.protocols import WITH_PORTS
-from tracekit.tables.cells import trimmed
+from tracekit.tables.cells import matches, trimmed
 from tracekit.tables.columns import to_numpy
 
 EMPTY = "without packets"
@@ -77,7 +77,7 @@ class _Cells:
             return np.zeros(len(self.is_ip))
         counts = values.numbers(self[role], values.amount)
         if self.header.delimiter == ";":  # From a spreadsheet that has decimal commas, 14.000 is not 14.
-            counts[addresses.matches(self.block.cells[role], r"^\s*\d{1,3}\.\d{3}\s*$")] = np.nan
+            counts[matches(self.block.cells[role], r"^\s*\d{1,3}\.\d{3}\s*$")] = np.nan
         return self.checked(role, counts, _MOST_IN_A_RECORD)
 
     def coded(self, role: str, read: Callable[[str], float], absent: float) -> np.ndarray:
@@ -101,7 +101,7 @@ def convert(block: Block) -> Converted:
     columns["start_ns"] = 1000 * start_us.astype(np.int64)
     columns["end_ns"] = columns["start_ns"] + 1000 * duration_us.astype(np.int64)
     if (is_icmp := columns["protocol"] == _ICMP).any():  # Zeek has one name for it in IPv4 and IPv6.
-        columns["protocol"][is_icmp & addresses.matches(hosts, ":")[src]] = _ICMPV6
+        columns["protocol"][is_icmp & matches(hosts, ":")[src]] = _ICMPV6
     columns = {name: columns[name].astype(kind) for name, kind in SCHEMA.items()}
     records = FlowTable(**columns, hosts=hosts, extra={"flags": _flags(cells, columns["protocol"])})
 
@@ -135,9 +135,9 @@ def _times(cells: _Cells) -> tuple[np.ndarray, np.ndarray, times.Lacks]:
 def _hosts(cells: _Cells) -> tuple[np.ndarray, np.ndarray, pa.Array]:
     encoded = pa.concat_arrays([cells["src"], cells["dst"]]).dictionary_encode()
     src, dst = np.split(to_numpy(encoded.indices, np.int32), 2)
-    is_host = addresses.matches(encoded.dictionary, addresses.HOST)
+    is_host = matches(encoded.dictionary, addresses.HOST)
     if not is_host.all():
-        cells.is_ip &= ~addresses.matches(encoded.dictionary, addresses.MAC)[src]
+        cells.is_ip &= ~matches(encoded.dictionary, addresses.MAC)[src]
     cells.checks += [("src", is_host[src]), ("dst", is_host[dst])]
     return src, dst, encoded.dictionary
 
